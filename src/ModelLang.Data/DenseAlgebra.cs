@@ -1,0 +1,157 @@
+namespace ModelLang.Data;
+
+/// <summary>Small square matrices. Tolerances apply after scaling, so the units of the entries do not matter.</summary>
+public static class DenseAlgebra
+{
+    /// <summary>Gauss-Jordan elimination with row pivoting; null if the matrix is singular to working precision.</summary>
+    public static double[,]? Inverse(double[,] m)
+    {
+        int n = m.GetLength(0);
+        double[][] rows = new double[n][];
+        double[] columnSize = new double[n];
+        for (int i = 0; i < n; i++)
+        {
+            double largest = 0;
+            for (int j = 0; j < n; j++)
+                largest = Math.Max(largest, Math.Abs(m[i, j]));
+            if (!(largest > 0 && double.IsFinite(largest)))
+                return null;
+            double scale = Math.ScaleB(1, -Math.ILogB(largest));
+            rows[i] = new double[2 * n];
+            rows[i][n + i] = scale;
+            for (int j = 0; j < n; j++)
+                columnSize[j] = Math.Max(columnSize[j], Math.Abs(rows[i][j] = m[i, j] * scale));
+        }
+        for (int j = 0; j < n; j++)
+        {
+            int best = j;
+            for (int i = j + 1; i < n; i++)
+                best = Math.Abs(rows[i][j]) > Math.Abs(rows[best][j]) ? i : best;
+            (rows[j], rows[best]) = (rows[best], rows[j]);
+            if (!(Math.Abs(rows[j][j]) > 1e-14 * n * columnSize[j]))
+                return null;
+            for (int i = 0; i < n; i++)
+            {
+                double multiple = i == j ? 0 : rows[i][j] / rows[j][j];
+                for (int k = j; multiple != 0 && k < 2 * n; k++)
+                    rows[i][k] -= multiple * rows[j][k];
+            }
+        }
+        double[,] inverse = new double[n, n];
+        bool symmetric = true;
+        for (int i = 0; i < n; i++)
+        {
+            for (int j = 0; j < n; j++)
+            {
+                inverse[i, j] = rows[i][n + j] / rows[i][i];
+                symmetric &= m[i, j] == m[j, i];
+            }
+        }
+        for (int i = 0; symmetric && i < n; i++)
+        {
+            for (int j = 0; j < i; j++)
+                inverse[i, j] = inverse[j, i] = (inverse[i, j] + inverse[j, i]) / 2;
+        }
+        return inverse;
+    }
+
+    /// <summary>
+    /// As many rows f as the rank, with sum f f' the symmetric part of m; null unless that is positive semidefinite
+    /// within a relative 1e-9. Cholesky's method, pivoting on the diagonal that has kept most of its first size.
+    /// </summary>
+    public static double[][]? PsdFactor(double[,] m)
+    {
+        int n = m.GetLength(0);
+        double[][] rest = SymmetricPart(m);
+        double[] size = new double[n];
+        double largest = 0;
+        for (int i = 0; i < n; i++)
+            largest = Math.Max(largest, rest[i][i]);
+        // A diagonal that rounding has left near or below 0 is judged against the largest one.
+        for (int i = 0; i < n; i++)
+            size[i] = rest[i][i] > 0 ? rest[i][i] : 1e-6 * largest;
+
+        List<double[]> factor = [];
+        while (factor.Count < n)
+        {
+            int pivot = -1;
+            double share = 1e-12;
+            for (int i = 0; i < n; i++)
+            {
+                if (rest[i][i] > share * size[i] * (1 + 1e-12))
+                    (pivot, share) = (i, rest[i][i] / size[i]);
+            }
+            if (pivot < 0)
+                break;
+            double root = Math.Sqrt(rest[pivot][pivot]);
+            double[] f = new double[n];
+            for (int i = 0; i < n; i++)
+                f[i] = rest[pivot][i] / root;
+            for (int i = 0; i < n; i++)
+            {
+                for (int j = 0; f[i] != 0 && j < n; j++)
+                    rest[i][j] = i == pivot || j == pivot ? 0 : rest[i][j] - f[i] * f[j];
+            }
+            factor.Add(f);
+        }
+        for (int i = 0; i < n; i++)
+        {
+            for (int j = 0; j <= i; j++)
+            {
+                if (!(Math.Abs(rest[i][j]) <= 1e-9 * Math.Sqrt(size[i]) * Math.Sqrt(size[j])))
+                    return null;
+            }
+        }
+        return [.. factor];
+    }
+
+    /// <summary>Of the symmetric part, by Jacobi's rotations; 0 for an empty matrix.</summary>
+    public static double LeastEigenvalue(double[,] m)
+    {
+        double[][] a = SymmetricPart(m);
+        bool rotated = true;
+        for (int sweep = 0; sweep < 60 && rotated; sweep++)
+        {
+            rotated = false;
+            for (int p = 0; p < a.Length; p++)
+            {
+                for (int q = 0; q < p; q++)
+                    rotated |= Rotate(a, p, q);
+            }
+        }
+        double least = a.Length > 0 ? a[0][0] : 0;
+        for (int i = 1; i < a.Length; i++)
+            least = Math.Min(least, a[i][i]);
+        return least;
+    }
+
+    private static bool Rotate(double[][] a, int p, int q)
+    {
+        double off = a[p][q], first = a[p][p], second = a[q][q];
+        if (!(Math.Abs(off) > 1e-17 * (Math.Abs(first) + Math.Abs(second))))
+            return false;
+        double cotangent = (second - first) / (2 * off);
+        double t = Math.CopySign(1, cotangent) / (Math.Abs(cotangent) + double.Hypot(cotangent, 1));
+        double c = 1 / Math.Sqrt(1 + t * t), s = t * c;
+        for (int k = 0; k < a.Length; k++)
+        {
+            (a[p][k], a[q][k]) = (c * a[p][k] - s * a[q][k], s * a[p][k] + c * a[q][k]);
+            if (k != p && k != q)
+                (a[k][p], a[k][q]) = (a[p][k], a[q][k]);
+        }
+        (a[p][p], a[q][q], a[p][q], a[q][p]) = (first - t * off, second + t * off, 0, 0);
+        return true;
+    }
+
+    private static double[][] SymmetricPart(double[,] m)
+    {
+        double[][] rows = new double[m.GetLength(0)][];
+        for (int i = 0; i < rows.Length; i++)
+        {
+            rows[i] = new double[rows.Length];
+            for (int j = 0; j < rows.Length; j++)
+                rows[i][j] = (m[i, j] + m[j, i]) / 2;
+        }
+        return rows;
+    }
+}

@@ -1,0 +1,111 @@
+namespace ModelLang.Data;
+
+/// <summary>Samples a tree. A leaf's number, written in base `samples`, gives its branch at each stage.</summary>
+internal sealed class Sampler(IReadOnlyList<Draw> draws, int idCount, int samples, long seed, Sampling sampling)
+{
+    private readonly double[] known = new double[idCount];
+    private readonly Uniforms[] uniforms = new Uniforms[draws.Count];
+
+    /// <summary>By draw, the number of leaves below one of its branches.</summary>
+    private readonly int[] stride = new int[draws.Count];
+
+    public ScenarioTable? Run(int limit)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(samples, 1);
+        List<int> stages = [];
+        HashSet<string> names = [];
+        foreach (Draw draw in draws)
+        {
+            if (!names.Add(draw.Name))
+                throw new InvalidOperationException($"Two draws are named {draw.Name}, and would not be independent.");
+            if (StageOf(draw) > 1 && !stages.Contains(StageOf(draw)))
+                stages.Add(StageOf(draw));
+        }
+        double leaves = Math.Pow(samples, stages.Count);
+        if (leaves > limit)
+            return null;
+
+        var table = ScenarioTable.Allocate(draws, idCount, (int)leaves);
+        Array.Fill(table.Probabilities, 1 / leaves);
+        List<int> dependent = [];
+        for (int d = 0; d < draws.Count; d++)
+        {
+            stride[d] = 1;
+            foreach (int stage in stages)
+                stride[d] *= stage > StageOf(draws[d]) ? samples : 1;
+            if (draws[d].Targets.Length == 0)
+                continue;
+            uniforms[d] = new Uniforms(seed, draws[d].Name, sampling, samples, draws[d].Targets);
+            if (draws[d].Dependent)
+                dependent.Add(d);
+            else
+                SampleIndependent(table, d);
+        }
+        if (dependent.Count > 0)
+            SampleDependent(table, dependent);
+        return table;
+    }
+
+    private static int StageOf(Draw draw)
+    {
+        int earliest = draw.Stages.Length > 0 ? draw.Stages[0] : 1;
+        foreach (int stage in draw.Stages)
+            earliest = Math.Min(earliest, stage);
+        return earliest;
+    }
+
+    private void SampleIndependent(ScenarioTable table, int d)
+    {
+        Law law = ScenarioTable.LawOf(draws[d], known);
+        int[] targets = draws[d].Targets;
+        int run = stride[d], branches = Math.Min(samples, table.Count / run);
+        Chunks.ForEach(branches, law.Width, (from, to) =>
+        {
+            double[] values = new double[law.Width];
+            for (int branch = from; branch < to; branch++)
+            {
+                law.Sample(uniforms[d], branch, values);
+                for (int i = 0; i < values.Length; i++)
+                {
+                    if (run == 1)
+                        table.Values[targets[i]]![branch] = values[i];
+                    else
+                        Array.Fill(table.Values[targets[i]]!, values[i], branch * run, run);
+                }
+            }
+        });
+        int period = branches * run;
+        foreach (int id in targets)
+        {
+            for (int start = period; start < table.Count; start += period)
+                Array.Copy(table.Values[id]!, 0, table.Values[id]!, start, period);
+        }
+    }
+
+    private void SampleDependent(ScenarioTable table, List<int> dependent)
+    {
+        double[] values = new double[idCount];
+        Law[] laws = new Law[draws.Count];
+        for (int leaf = 0; leaf < table.Count; leaf++)
+        {
+            for (int id = 0; id < idCount; id++)
+                known[id] = table.Values[id] is { } column ? column[leaf] : 0;
+            foreach (int d in dependent)
+            {
+                // A law mentions nothing of a later stage, so the leaves below a branch share it.
+                int[] targets = draws[d].Targets;
+                bool fresh = leaf % stride[d] == 0;
+                if (fresh)
+                {
+                    laws[d] = ScenarioTable.LawOf(draws[d], known);
+                    laws[d].Sample(uniforms[d], leaf / stride[d] % samples, values);
+                }
+                for (int i = 0; i < targets.Length; i++)
+                {
+                    double[] column = table.Values[targets[i]]!;
+                    known[targets[i]] = column[leaf] = fresh ? values[i] : column[leaf - 1];
+                }
+            }
+        }
+    }
+}
