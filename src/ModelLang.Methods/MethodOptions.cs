@@ -16,6 +16,10 @@ public sealed record MethodOptions
     public double TimeLimit { get; init; } = double.PositiveInfinity;
 
     public int Threads { get; init; } = Environment.ProcessorCount;
+
+    /// <summary>Runs the parallel loops; <see cref="Threads"/> threads of this process if not given.</summary>
+    public IWorkers? Workers { get; init; }
+
     public long Seed { get; init; } = 1;
 
     /// <summary>The program is a relaxation whose value is the point, so cuts are added until none is violated.</summary>

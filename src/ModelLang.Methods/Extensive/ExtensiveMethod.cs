@@ -1,0 +1,50 @@
+using ModelLang.Ir;
+using ModelLang.Methods.Diagnosis;
+using ModelLang.Solvers;
+
+namespace ModelLang.Methods.Extensive;
+
+/// <summary>Solves the extensive form as one program.</summary>
+internal static class ExtensiveMethod
+{
+    public static MethodResult Solve(StagedProgram program, RunContext context)
+    {
+        var options = context.Options;
+        var expansion = new Expansion(program);
+        var (form, exhausted) = program.Cuts is null ? (expansion.Form, true) : RootCuts.Strengthen(expansion, context);
+        var solver = new SoundSolver(options.Solver, options.WantDuals);
+        var answer = solver.Solve(form, context.Settings with
+        {
+            Threads = options.Threads,
+            Progress = options.Progress is null ? null : (count, best, bound) => context.Report("solve", count, best, bound),
+        });
+        context.Solver = solver.Name;
+
+        switch (answer.Status)
+        {
+            case SolveStatus.Failed:
+                return context.Failure(answer.Message, "rescale the model's units, tighten its bounds, or try another --solver");
+            case SolveStatus.Infeasible:
+                var conflict = ConflictFinder.Find(options.ExhaustCuts ? form : expansion.Form, context.Stop);
+                return context.Result(Outcome.Infeasible) with { Conflict = expansion.ToTemplate(conflict) };
+            case SolveStatus.Unbounded:
+                return context.Result(Outcome.Unbounded) with { Runaways = expansion.Runaways(answer.Ray!) };
+        }
+        if (answer.Columns is not { } values)
+            return context.NoAnswer(answer.Bound);
+        if (options.ExhaustCuts && !exhausted)
+            return context.NoAnswer(answer.Bound) with { Message = "the relaxation still violates some cuts" };
+        if (solver.Repaired)
+        {
+            context.Warn(answer.Status == SolveStatus.Optimal
+                ? "the solver's first answer leaned on its integrality tolerance, and was repaired"
+                : "the solver's answer leaned on its integrality tolerance; the repaired one is not proved optimal");
+        }
+
+        double[]? duals = answer.RowDuals is null ? null : expansion.UnweightedDuals(answer.RowDuals);
+        double objective = program.Stages == 1
+            ? answer.Objective
+            : new Reoptimization(expansion, context, values, duals).Run(!RunContext.Meet(answer.Objective, answer.Bound, 0));
+        return context.Answer(new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());
+    }
+}
