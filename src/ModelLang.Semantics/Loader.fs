@@ -18,6 +18,12 @@ type Loaded =
         /// By symbol id: the table that its expressions see, and the table of its own block.
         Tables: Table[]
         Blocks: Dictionary<int, Table>
+        /// By symbol id: the names of the file that it is written in.
+        FileTables: Table[]
+        /// Each declaration that a `with` block replaced, after the symbol that took its place.
+        Replaced: (Symbol * Declaration)[]
+        HasRandoms: bool
+        HasPlayers: bool
         Root: Table
         /// Every `option` statement, also those that another overrides.
         AllOptions: (Name * Expr)[]
@@ -77,6 +83,8 @@ let private fitsIn (owner: Symbol) (kind: Kind) =
 type private Loading(read: string -> Result<SourceText, Diagnostic>) =
     let symbols = ResizeArray<Symbol>()
     let tables = ResizeArray<Table>()
+    let fileTables = ResizeArray<Table>()
+    let replaced = ResizeArray<Symbol * Declaration>()
     let blocks = Dictionary<int, Table>()
     let files = ResizeArray<ParsedFile>()
     let diagnostics = ResizeArray<Diagnostic>()
@@ -157,6 +165,11 @@ type private Loading(read: string -> Result<SourceText, Diagnostic>) =
             }
         symbols.Add symbol
         tables.Add seen
+        fileTables.Add file
+        if not matching.IsEmpty then
+            replaced.Add((symbol, written))
+            for overridden in matching.Tail do
+                replaced.Add((symbol, overridden.Declaration))
         register site.Table symbol
         if site.Owner.IsNone then
             site.File.Own(symbol.Kind.IsDef).TryAdd(symbol.Name, symbol) |> ignore
@@ -315,6 +328,10 @@ type private Loading(read: string -> Result<SourceText, Diagnostic>) =
             Files = files.ToArray()
             Tables = tables.ToArray()
             Blocks = blocks
+            FileTables = fileTables.ToArray()
+            Replaced = replaced.ToArray()
+            HasRandoms = symbols.Exists(fun symbol -> symbol.Kind.IsRandom)
+            HasPlayers = symbols.Exists(fun symbol -> symbol.Kind.IsPlayer)
             Root = root
             AllOptions = all.ToArray()
             IsIncomplete = isIncomplete

@@ -20,3 +20,7 @@ let source (name: string) : SourceText option =
     | stream ->
         use reader = new StreamReader(stream)
         Some(SourceText("std." + name, reader.ReadToEnd()))
+
+let isModule (text: SourceText) : bool =
+    text.Path.StartsWith("std.", System.StringComparison.Ordinal)
+    && not (isNull (assembly().GetManifestResourceInfo text.Path))

@@ -50,7 +50,8 @@ let private number: Grammar<Node> =
         if Double.IsFinite value then
             accept stream (Node.Number value)
         else
-            Diagnostic.error "E106" (state.SpanOf state.Current) "this number is too large"
+            advance stream
+            Diagnostic.error "E106" (state.SpanOf state.Previous) "this number is too large"
             |> Diagnostic.label "the largest is about 1.8e308"
             |> Diagnostic.help "for a bound that is absent, write `infinity`"
             |> refuse

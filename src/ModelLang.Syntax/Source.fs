@@ -13,6 +13,9 @@ type SourceText(path: string, text: string) =
                      starts.Add(i + 1)
              starts.ToArray())
 
+    /// Many errors on one long line share its text.
+    let mutable lastLine = 0, ""
+
     /// As the user would type it: the path given, or an import's path joined to its importer's folder.
     member _.Path: string = path
     member _.Text: string = text
@@ -25,9 +28,14 @@ type SourceText(path: string, text: string) =
     member _.LineStart(line: int) : int = lineStarts.Value[line - 1]
 
     member _.LineText(line: int) : string =
-        let starts = lineStarts.Value
-        let stop = if line < starts.Length then starts[line] else text.Length
-        text.Substring(starts[line - 1], stop - starts[line - 1]).TrimEnd('\r', '\n')
+        match lastLine with
+        | number, content when number = line -> content
+        | _ ->
+            let starts = lineStarts.Value
+            let stop = if line < starts.Length then starts[line] else text.Length
+            let content = text.Substring(starts[line - 1], stop - starts[line - 1]).TrimEnd('\r', '\n')
+            lastLine <- line, content
+            content
 
 /// The offsets from Start up to, and without, End.
 [<Struct; NoComparison>]
