@@ -1,5 +1,11 @@
 using ModelLang.Ir;
+using ModelLang.Methods.Benders;
 using ModelLang.Methods.Extensive;
+using ModelLang.Methods.Generation;
+using ModelLang.Methods.Hedging;
+using ModelLang.Methods.Multistage;
+using ModelLang.Methods.Stages;
+using ModelLang.Methods.Trees;
 using ModelLang.Solvers;
 
 namespace ModelLang.Methods;
@@ -20,21 +26,26 @@ public static class MethodRunner
 
     /// <summary>The method that <see cref="Solve"/> would use. Loads no solver.</summary>
     public static MethodChoice Choose(StagedProgram program, MethodOptions options) =>
-        options.Method == "auto" ? new("extensive", "the problem is solved as one") : new(options.Method, "it was asked for");
+        options.Method == MethodCatalog.Auto ? MethodCatalog.Pick(program, options) : new(options.Method, "it was asked for");
 
     public static MethodResult Solve(StagedProgram program, MethodOptions options)
     {
         var stop = new StopSignal(options.TimeLimit, options.Cancellation);
-        string method = Choose(program, options).Method;
-        var context = new RunContext(options, method, stop);
+        var context = new RunContext(options, Choose(program, options).Method, stop);
         var solvers = SolverCatalog.Choose(options.Solver, ProgramFeatures.Of(program.Template));
         if (solvers.Message is { } message)
             return context.Refusal(message, solvers.Help);
         try
         {
-            return method == "extensive"
-                ? ExtensiveMethod.Solve(program, context)
-                : context.Refusal($"there is no method named `{method}`", "choose one of auto, extensive");
+            if (MethodCatalog.Objection(context.Method, program, options) is { } objection)
+                throw objection;
+            if (options.Checkpoint is { } path)
+                context.Checkpoint = new Checkpoint(path, context.Method, program, context);
+            return context.Method == MethodCatalog.Extensive ? ExtensiveMethod.Solve(program, context) : DecomposeOrSettle(program, context);
+        }
+        catch (RefusalException refusal)
+        {
+            return context.Refusal(refusal.Message, refusal.Help);
         }
         catch (ProgramTooLargeException error)
         {
@@ -44,5 +55,45 @@ public static class MethodRunner
         {
             return context.Failure(error.Message);
         }
+    }
+
+    private static MethodResult DecomposeOrSettle(StagedProgram program, RunContext context)
+    {
+        try
+        {
+            return Decompose(program, context);
+        }
+        catch (Exception error) when (error is UndecidedException or SolverException)
+        {
+            string reason = $"{context.Method} stopped because {error.Message}";
+            if (context.Stop.IsRaised)
+                return context.NoAnswer(double.NaN);
+            if (!ExtensiveForm.Fits(program))
+                return context.Failure(reason, "solve with fewer scenarios (--samples) and --method extensive to see why");
+            var whole = new RunContext(context.Options, MethodCatalog.Extensive, context.Stop);
+            whole.Warn($"{reason}, so the extensive form was solved");
+            return ExtensiveMethod.Solve(program, whole);
+        }
+    }
+
+    private static MethodResult Decompose(StagedProgram program, RunContext context)
+    {
+        if (context.Method == MethodCatalog.Generate)
+            return WorstScenarios.Solve(program, context);
+        if (context.Method == MethodCatalog.Hedging)
+            return ProgressiveHedging.Solve(program, context);
+        if (program.Template.HasExtremeNumbers() && ExtensiveForm.Fits(program))
+            throw new UndecidedException("the coefficients need scaling");
+
+        bool sampled = context.Method == MethodCatalog.Sddp;
+        var index = new TemplateIndex(program);
+        int[] lastUse = StageModel.LastUse(index);
+        bool linear = Enumerable.Range(2, program.Stages - 1).All(stage => new StageModel(index, lastUse, stage).IsLinear);
+        var states = linear ? null : new BinaryStates(program, sampled ? context.Options.Grid : null);
+        var lifted = states?.Program ?? program;
+        var result = sampled || program.Stages > 2
+            ? NestedMethod.Solve(lifted, sampled, context)
+            : TwoStageBenders.Solve(lifted, context);
+        return states?.Undo(result) ?? result;
     }
 }

@@ -11,7 +11,9 @@ internal sealed class RunContext(MethodOptions options, string method, StopSigna
     private readonly List<string> warnings = [];
 
     public MethodOptions Options => options;
+    public string Method => method;
     public StopSignal Stop => stop;
+    public Checkpoint? Checkpoint { get; set; }
     public IWorkers Workers { get; } = options.Workers ?? new ThreadWorkers(options.Threads);
     public double Gap => Math.Max(options.Gap, LeastGap);
 
@@ -24,6 +26,9 @@ internal sealed class RunContext(MethodOptions options, string method, StopSigna
     /// <summary>Whether a value and its bound meet, whichever way they lie.</summary>
     public static bool Meet(double objective, double bound, double gap) => double.IsFinite(objective)
         && Math.Abs(objective - bound) <= 1.000001 * Math.Max(gap, LeastGap) * Math.Max(1, Math.Abs(objective));
+
+    /// <summary>For a solve within this run, with no progress, checkpoint or warnings of its own.</summary>
+    public RunContext Inner(double gap) => new(options with { Gap = gap, Progress = null }, method, stop);
 
     public void Report(string phase, long iteration, double objective, double bound) =>
         options.Progress?.Invoke(new(phase, iteration, Known(objective), Known(bound)));

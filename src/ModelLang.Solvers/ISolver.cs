@@ -34,6 +34,9 @@ public sealed record SolveSettings
     /// <summary>Gets the iteration or node count, the best objective and the bound, each NaN where unknown.</summary>
     public Action<long, double, double>? Progress { get; init; }
 
+    /// <summary>Lets the owner of a search's incumbent end the search. A back end may ignore it.</summary>
+    public Func<bool>? IsDone { get; init; }
+
     /// <summary>Gets each better point of a search, which is the answer if the back end cannot be stopped.</summary>
     public Action<double[]>? Improved { get; init; }
 }

@@ -60,6 +60,13 @@ public sealed class ProgramBuilder(ConicProgram basis)
         return EndRow(least, most);
     }
 
+    public ProgramBuilder AddCuts(IEnumerable<Cut> cuts)
+    {
+        foreach (var cut in cuts)
+            AddRow(cut.Columns, cut.Values, double.NegativeInfinity, cut.Upper);
+        return this;
+    }
+
     public ConicProgram Build() => basis with
     {
         Cost = [.. cost],

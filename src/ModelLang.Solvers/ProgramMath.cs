@@ -28,6 +28,9 @@ public static class ProgramMath
         return program.Quadratic.Length > 0;
     }
 
+    /// <summary>Whether a solver would misread some of the numbers unless they are scaled first.</summary>
+    public static bool HasExtremeNumbers(this ConicProgram program) => Rescaling.IsExtreme(program);
+
     public static ConicProgram WithoutObjective(this ConicProgram program) =>
         program with { Cost = new double[program.ColumnCount], Constant = 0, Quadratic = [] };
 

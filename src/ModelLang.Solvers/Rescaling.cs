@@ -47,7 +47,7 @@ internal sealed class Rescaling
     public SolveSettings Apply(SolveSettings settings) => IsIdentity ? settings : settings with
     {
         Start = columns is null ? settings.Start : null,
-        Improved = null,
+        Improved = columns is null ? settings.Improved : null,
         Progress = settings.Progress is { } report ? (n, best, bound) => report(n, best / objective, bound / objective) : null,
     };
 
@@ -67,7 +67,7 @@ internal sealed class Rescaling
         };
     }
 
-    private static bool IsExtreme(ConicProgram program)
+    public static bool IsExtreme(ConicProgram program)
     {
         foreach (double value in program.Rows.Values)
         {

@@ -25,7 +25,12 @@ internal static class Watchdog
         bool abandoned = false;
         var watched = settings with
         {
-            Improved = point => Volatile.Write(ref best, point),
+            Improved = point =>
+            {
+                Volatile.Write(ref best, point);
+                if (!Volatile.Read(ref abandoned))
+                    settings.Improved?.Invoke(point);
+            },
             Progress = (count, objective, newBound) =>
             {
                 Volatile.Write(ref bound, newBound);

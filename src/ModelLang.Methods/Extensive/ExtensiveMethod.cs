@@ -7,7 +7,7 @@ namespace ModelLang.Methods.Extensive;
 /// <summary>Solves the extensive form as one program.</summary>
 internal static class ExtensiveMethod
 {
-    public static MethodResult Solve(StagedProgram program, RunContext context)
+    public static MethodResult Solve(StagedProgram program, RunContext context, bool reoptimize = true)
     {
         var options = context.Options;
         var expansion = new Expansion(program);
@@ -16,6 +16,8 @@ internal static class ExtensiveMethod
         var answer = solver.Solve(form, context.Settings with
         {
             Threads = options.Threads,
+            Start = context.Checkpoint?.Records is [var saved] ? saved : null,
+            Improved = context.Checkpoint is { } checkpoint ? point => checkpoint.Save(() => [point], final: true) : null,
             Progress = options.Progress is null ? null : (count, best, bound) => context.Report("solve", count, best, bound),
         });
         context.Solver = solver.Name;
@@ -34,6 +36,7 @@ internal static class ExtensiveMethod
             return context.NoAnswer(answer.Bound);
         if (options.ExhaustCuts && !exhausted)
             return context.NoAnswer(answer.Bound) with { Message = "the relaxation still violates some cuts" };
+        context.Checkpoint?.Save(() => [values], final: true);
         if (solver.Repaired)
         {
             context.Warn(answer.Status == SolveStatus.Optimal
@@ -42,7 +45,7 @@ internal static class ExtensiveMethod
         }
 
         double[]? duals = answer.RowDuals is null ? null : expansion.UnweightedDuals(answer.RowDuals);
-        double objective = program.Stages == 1
+        double objective = program.Stages == 1 || !reoptimize
             ? answer.Objective
             : new Reoptimization(expansion, context, values, duals).Run(!RunContext.Meet(answer.Objective, answer.Bound, 0));
         return context.Answer(new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());

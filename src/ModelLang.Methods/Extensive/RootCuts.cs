@@ -1,4 +1,5 @@
 using ModelLang.Ir;
+using ModelLang.Methods.Stages;
 using ModelLang.Solvers;
 using ModelLang.Solvers.Highs;
 
@@ -45,17 +46,6 @@ internal static class RootCuts
             cuts.RemoveAll(cut => cut.Excess(point) < -1e-4 * (1 + Math.Abs(cut.Upper)));
         return (With(form, cuts), false);
     }
-
-    public static double Excess(this Cut cut, ReadOnlySpan<double> point)
-    {
-        double sum = -cut.Upper;
-        for (int k = 0; k < cut.Columns.Length; k++)
-            sum += cut.Values[k] * point[cut.Columns[k]];
-        return sum;
-    }
-
-    /// <summary>Violated by more than a solver's tolerance, so that adding it moves the point.</summary>
-    public static bool IsViolated(this Cut cut, ReadOnlySpan<double> point) => cut.Excess(point) > 1e-6;
 
     private static HighsModel? TryLoad(ConicProgram form)
     {
@@ -114,13 +104,6 @@ internal static class RootCuts
         return cuts;
     }
 
-    private static ConicProgram With(ConicProgram form, List<Cut> cuts)
-    {
-        if (cuts.Count == 0)
-            return form;
-        var builder = new ProgramBuilder(form);
-        foreach (var cut in cuts)
-            builder.AddRow(cut.Columns, cut.Values, double.NegativeInfinity, cut.Upper);
-        return builder.Build();
-    }
+    private static ConicProgram With(ConicProgram form, List<Cut> cuts) =>
+        cuts.Count == 0 ? form : new ProgramBuilder(form).AddCuts(cuts).Build();
 }

@@ -31,6 +31,15 @@ internal sealed class Subtree
 
     public StagedProgram Program { get; }
 
+    /// <summary>Keeps the probabilities as they are, except that those of stage 2 are multiplied by a factor.</summary>
+    public static Subtree AsWritten(StagedProgram program, IReadOnlyList<int[]> paths, double factor)
+    {
+        var subtree = new Subtree(program, paths);
+        for (int k = 0; k < subtree.levels.Length; k++)
+            subtree.levels[k].Factor = k == 0 ? factor : 1;
+        return subtree;
+    }
+
     /// <summary>The whole program's path for a path of this one.</summary>
     public int[] Original(ReadOnlySpan<int> path)
     {
@@ -46,6 +55,7 @@ internal sealed class Subtree
 
         public List<int> Outcomes { get; } = [];
         public List<double> Mass { get; } = [];
+        public double? Factor { get; set; }
         public int Count => parents.Count;
         public bool IsIndependent => first;
 
@@ -59,7 +69,8 @@ internal sealed class Subtree
 
         public int Parent(int node) => parents[node];
 
-        public double Probability(int node) => Mass[node] / parentMass[parents[node]];
+        public double Probability(int node) =>
+            Factor is { } factor ? factor * source.Probability(Outcomes[node]) : Mass[node] / parentMass[parents[node]];
 
         public void Fill(int node, Span<double> slots) => source.Fill(Outcomes[node], slots);
     }

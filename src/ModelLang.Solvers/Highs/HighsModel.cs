@@ -30,6 +30,9 @@ public sealed unsafe class HighsModel : IDisposable
     public HighsModel(ConicProgram program)
         : this() => Load(program);
 
+    // A policy that solves on request has no moment at which to dispose of its models.
+    ~HighsModel() => Dispose();
+
     public int ColumnCount { get; private set; }
     public int RowCount { get; private set; }
     public double Objective => Highs_getObjectiveValue(highs);
@@ -155,6 +158,7 @@ public sealed unsafe class HighsModel : IDisposable
         if (self.IsAllocated)
             self.Free();
         highs = 0;
+        GC.SuppressFinalize(this);
     }
 
     private static Span<double> OrNull(Span<double> span) => span.IsEmpty ? default : span;
@@ -185,7 +189,7 @@ public sealed unsafe class HighsModel : IDisposable
 
     private void Listen()
     {
-        self = GCHandle.Alloc(this);
+        self = GCHandle.Alloc(this, GCHandleType.Weak);
         Check(Highs_setCallback(highs, &OnEvent, GCHandle.ToIntPtr(self)));
         foreach (int type in (int[])[SimplexInterrupt, IpmInterrupt, ImprovingSolution, MipInterrupt])
             Check(Highs_startCallback(highs, type));

@@ -9,7 +9,7 @@ namespace ModelLang.Solvers.Scip;
 internal static unsafe partial class ScipApi
 {
     public const int Okay = 1, BinaryType = 0, IntegerType = 1, ContinuousType = 3;
-    public const int DidNotFind = 3, Feasible = 4, Infeasible = 5, ConstraintAdded = 10;
+    public const int Feasible = 4, Infeasible = 5, ConstraintAdded = 11;
 
     private const string Library = NativeLibraries.Scip;
 
@@ -159,6 +159,21 @@ internal static unsafe partial class ScipApi
     [LibraryImport(Library)]
     public static partial int SCIPsetEventhdlrInit(
         nint scip, nint handler, delegate* unmanaged<nint, nint, int> initialize);
+
+    [LibraryImport(Library)]
+    public static partial int SCIPincludeConshdlrBasic(
+        nint scip, out nint handler, Text name, Text description, int enforcePriority, int checkPriority,
+        int eagerFrequency, uint needsConstraints,
+        delegate* unmanaged<nint, nint, nint, int, int, uint, int*, int> enforceRelaxation,
+        delegate* unmanaged<nint, nint, nint, int, int, uint, uint, int*, int> enforcePseudo,
+        delegate* unmanaged<nint, nint, nint, int, nint, uint, uint, uint, uint, int*, int> check,
+        delegate* unmanaged<nint, nint, nint, int, int, int, int> addLocks, nint data);
+
+    [LibraryImport(Library)]
+    public static partial nint SCIPconshdlrGetData(nint handler);
+
+    [LibraryImport(Library)]
+    public static partial int SCIPsetObjlimit(nint scip, double limit);
 
     [LibraryImport(Library)]
     public static partial nint SCIPeventhdlrGetData(nint handler);

@@ -15,7 +15,6 @@ internal sealed unsafe class ScipModel : IDisposable
 
     private readonly ConicProgram program;
     private readonly SolveSettings settings;
-    private readonly List<nint> owned = [];
     private nint scip, reported;
     private GCHandle self;
     private double nextReport;
@@ -61,7 +60,7 @@ internal sealed unsafe class ScipModel : IDisposable
 
     public Solution Solve()
     {
-        if (settings.Start is { } start && owned.Count == Variables.Length)
+        if (settings.Start is { } start && program.Cones.Length + program.Quadratic.Length + program.Indicators.Length == 0)
         {
             Check(SCIPcreateOrigSol(scip, out nint solution, 0));
             Check(SCIPsetSolVals(scip, solution, Variables.Length, Variables, start));
@@ -111,12 +110,6 @@ internal sealed unsafe class ScipModel : IDisposable
 
     public void Dispose()
     {
-        foreach (nint variable in owned)
-        {
-            nint released = variable;
-            _ = SCIPreleaseVar(scip, ref released);
-        }
-        owned.Clear();
         if (scip != 0)
             _ = SCIPfree(ref scip);
         if (self.IsAllocated)
@@ -133,8 +126,10 @@ internal sealed unsafe class ScipModel : IDisposable
     {
         int type = !integer ? ContinuousType : lower >= 0 && upper <= 1 ? BinaryType : IntegerType;
         Check(SCIPcreateVarBasic(scip, out nint variable, default, Clip(lower), Clip(upper), cost, type));
-        owned.Add(variable);
         Check(SCIPaddVar(scip, variable));
+        // The problem holds on to the variable from here on.
+        nint released = variable;
+        Check(SCIPreleaseVar(scip, ref released));
         return variable;
     }
 
@@ -220,6 +215,6 @@ internal sealed unsafe class ScipModel : IDisposable
             model.nextReport = settings.Stop.Elapsed + 0.1;
             report(SCIPgetNTotalNodes(scip), Finite(SCIPgetPrimalbound(scip)), Finite(SCIPgetDualbound(scip)));
         }
-        return settings.Stop.IsRaised ? SCIPinterruptSolve(scip) : Okay;
+        return settings.Stop.IsRaised || settings.IsDone?.Invoke() == true ? SCIPinterruptSolve(scip) : Okay;
     }
 }

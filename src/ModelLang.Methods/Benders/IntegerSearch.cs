@@ -1,0 +1,100 @@
+using ModelLang.Ir;
+using ModelLang.Methods.Stages;
+using ModelLang.Solvers;
+using ModelLang.Solvers.Scip;
+
+namespace ModelLang.Methods.Benders;
+
+/// <summary>
+/// The discrete first stage, once its relaxation is solved: one search tree that asks for cuts at each whole point.
+/// Whatever the tree's tolerances leave open is closed by solving the master soundly, again and again.
+/// </summary>
+internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context) : ILazyRows
+{
+    private readonly Dictionary<string, Trial> tried = [];
+
+    public double Cutoff => problem.BestValue - Math.Min(context.Gap / 2, 1e-7) * Math.Max(1, Math.Abs(problem.BestValue)) is var cutoff
+        && double.IsFinite(cutoff) ? cutoff : double.PositiveInfinity;
+
+    /// <summary>False if no first stage is feasible.</summary>
+    public bool Run()
+    {
+        problem.Master.Prune(solves: 5);
+        var needed = ProgramFeatures.Of(problem.Master.Base);
+        if (SolverCatalog.Choose("scip", needed).Message is null && !problem.Master.Base.HasExtremeNumbers()
+            && context.Options.Solver != "highs")
+        {
+            SearchOneTree();
+        }
+        while (!problem.IsSolved)
+        {
+            var settings = context.Settings with { Gap = context.Gap / 4 };
+            var answer = new SoundSolver(context.Options.Solver).Solve(problem.Master.Program, settings);
+            problem.RaiseBound(answer.Bound);
+            context.Stop.ThrowIfRaised();
+            if (answer.Status == SolveStatus.Infeasible && problem.Best is null)
+                return false;
+            if (answer.Columns is not { } point || answer.Status == SolveStatus.Unbounded)
+                throw new UndecidedException("the master problem could not be solved");
+            bool known = tried.ContainsKey(Key(point));
+            if (!problem.Learn(Try(point), known ? point : null) || (known && !Try(point).Rows.Exists(row => row.IsViolated(point))))
+                break;
+            Polish(point);
+        }
+        return true;
+    }
+
+    public IReadOnlyList<Cut> Separate(double[] point)
+    {
+        double[] whole = [.. point.Select((x, j) => problem.Master.Base.IsInteger[j] ? Math.Round(x) + 0.0 : x)];
+        // The relaxation's cuts are cheap; the integer ones wait until those no longer cut the point off.
+        if (!problem.Evaluator.Model.IsLinear && !tried.ContainsKey(Key(whole)))
+        {
+            var cheap = problem.TryRelaxed(whole).Rows.FindAll(row => row.Excess(point) > 1e-5 * (1 + Math.Abs(row.Upper)));
+            problem.Remember(cheap);
+            if (cheap.Count > 0)
+                return cheap;
+        }
+        var rows = Try(whole).Rows.FindAll(row => row.IsViolated(point));
+        problem.Remember(rows);
+        return rows;
+    }
+
+    private string Key(double[] point) => string.Join(' ', point[..problem.First.Columns.Length]);
+
+    private Trial Try(double[] point)
+    {
+        if (problem.Evaluator.Model.IsLinear && tried.Count > 200)
+            tried.Clear();
+        return tried.TryGetValue(Key(point), out var known) ? known : tried[Key(point)] = problem.Try(point) with { Solutions = null };
+    }
+
+    private void SearchOneTree()
+    {
+        var settings = context.Settings with
+        {
+            Gap = 0,
+            Progress = (_, _, bound) => problem.RaiseBound(Math.Min(bound, Cutoff)),
+            IsDone = () => problem.IsSolved,
+        };
+        context.Solver = "scip";
+        var answer = LazySearch.Run(problem.Master.Program, this, settings);
+        if (answer.Status is SolveStatus.Optimal or SolveStatus.Infeasible or SolveStatus.Stopped && problem.Best is not null)
+            problem.RaiseBound(answer.Bound);
+        context.Stop.ThrowIfRaised();
+        problem.AdoptRemembered();
+        if (answer.Columns is { } last && !problem.IsSolved)
+            Polish(last);
+    }
+
+    /// <summary>Optimizes the continuous columns under the point's discrete choices, and returns the duals.</summary>
+    public double[]? Polish(double[] point)
+    {
+        if (!problem.Evaluator.Model.IsLinear)
+            return null;
+        double[] padded = [.. point, .. new double[problem.Master.Base.ColumnCount - point.Length]];
+        var rest = problem.Master.Base.WithChoicesOf(padded);
+        var region = new TrustRegion(problem, context, rest.ColumnLower, rest.ColumnUpper) { IsGlobal = false };
+        return region.Run(null, Math.Min(context.Gap / 4, 1e-7)) ? region.Duals : null;
+    }
+}

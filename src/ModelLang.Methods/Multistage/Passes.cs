@@ -1,0 +1,143 @@
+using ModelLang.Methods.Stages;
+using ModelLang.Solvers;
+
+namespace ModelLang.Methods.Multistage;
+
+/// <summary>A node that a forward pass reached and could decide, with the state that it hands on.</summary>
+internal sealed record Visit(int[] Path, Decision Decision, double[] State);
+
+/// <summary>The visits by stage, from 0 for stage 1; and whether every node asked for was feasible.</summary>
+internal sealed record Sweep(List<List<Visit>> Stages, bool IsFeasible);
+
+/// <summary>The forward and backward passes over part of the tree, the nodes of a stage in parallel.</summary>
+internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
+{
+    private const double NoCut = 0, Optimality = 1, Infeasible = 2;
+
+    private readonly StageWorkers[] workers =
+        [.. Enumerable.Range(0, context.Workers.Count).Select(_ => new StageWorkers(map.Models, context))];
+
+    public CutStrength Strength { get; set; }
+
+    /// <summary>The box for the states of a node that its cuts do not bound yet.</summary>
+    public double Box { get; set; } = 1e3;
+
+    public StageWorkers Worker(int worker) => workers[worker];
+
+    public void Dispose() => Array.ForEach(workers, worker => worker.Dispose());
+
+    /// <summary>Decides the root, and then those children of each visit that the filter takes.</summary>
+    public Sweep Forward(Func<Visit, IEnumerable<int[]>> children)
+    {
+        List<List<Visit>> stages = [];
+        List<(int[] Path, double[] State)> open = [([], [])];
+        bool feasible = true;
+        for (int stage = 1; stage <= map.Program.Stages; stage++)
+        {
+            double[][] results = context.Workers.Map(open.Count, (task, worker) =>
+                workers[worker][stage].Decide(open[task].Path, open[task].State, map[open[task].Path], Box, context.Stop)?.Pack() ?? []);
+            List<Visit> visits = [];
+            for (int k = 0; k < results.Length; k++)
+            {
+                feasible &= results[k].Length > 0;
+                if (results[k].Length == 0)
+                    continue;
+                var decision = Decision.Unpack(results[k]);
+                map[open[k].Path].Hint = decision.Hint;
+                visits.Add(new(open[k].Path, decision, StateAfter(map.Models[stage], decision)));
+            }
+            stages.Add(visits);
+            if (stage < map.Program.Stages)
+                open = [.. visits.SelectMany(visit => children(visit).Select(path => (path, visit.State)))];
+        }
+        return new(stages, feasible);
+    }
+
+    public static double[] StateAfter(StageModel model, Decision decision) =>
+        Array.ConvertAll(model.Outgoing, column => decision.Columns[column]);
+
+    /// <summary>Cuts each visit's future at its state, from the last stage back, and returns how many cuts were new.</summary>
+    public int Backward(Sweep sweep)
+    {
+        int added = 0;
+        for (int stage = map.Program.Stages - 1; stage >= 1; stage--)
+        {
+            var visits = sweep.Stages[stage - 1].DistinctBy(visit => (map.Key(visit.Path), Fingerprint.Of(visit.State))).ToList();
+            var tasks = visits.SelectMany(visit => Enumerable.Range(0, map[visit.Path].Latest.Length).Select(group => (visit, group))).ToList();
+            double[][] results = context.Workers.Map(
+                tasks.Count, (task, worker) => SolveGroup(workers[worker][stage + 1], tasks[task].visit, tasks[task].group));
+            for (int first = 0; first < tasks.Count; first += map[tasks[first].visit.Path].Latest.Length)
+                added += Learn(tasks[first].visit, results.AsSpan(first, map[tasks[first].visit.Path].Latest.Length));
+        }
+        return added;
+    }
+
+    // The kind of result, the infeasible child if any, and then one or two affine functions of the state.
+    private double[] SolveGroup(NodeWorker worker, Visit visit, int group)
+    {
+        var model = map.Models[visit.Path.Length + 2];
+        var outcomes = map.Tree.Next(visit.Path);
+        double[] state = visit.State, smooth = new double[state.Length + 1], tight = new double[state.Length + 1];
+        int[] path = [.. visit.Path, 0];
+        bool bounded = true;
+        (Future? Future, Hint? Hint) last = (null, null);
+        for (int k = group; k < outcomes.Count; k += map[visit.Path].Latest.Length)
+        {
+            path[^1] = outcomes[k];
+            var future = map[path];
+            var status = worker.Relax(path, state, future, future == last.Future ? last.Hint : future.Hint, context.Stop);
+            if (status == SolveStatus.Infeasible)
+                return [Infeasible, path[^1], .. worker.Solver.Function];
+            bounded &= status == SolveStatus.Optimal && future.IsComplete;
+            if (status != SolveStatus.Optimal)
+                continue;
+            last = (future, worker.CurrentHint());
+            var cuts = model.IsLinear || Strength == CutStrength.Benders
+                ? (worker.Solver.Function, worker.Solver.Function)
+                : IntegerCuts.Of(worker, model, future, state, Strength, context.Stop);
+            if (cuts is not var (one, other))
+            {
+                return model.HasBinaryState
+                    ? [Infeasible, path[^1], .. model.Excluding(state)]
+                    : throw new UndecidedException($"integers make stage {model.Stage} infeasible, and its state is not binary");
+            }
+            double probability = map.Program.Levels[visit.Path.Length].Probability(path[^1]);
+            Affine.Add(smooth, probability, one);
+            Affine.Add(tight, probability, other);
+        }
+        return bounded ? [Optimality, -1, .. smooth, .. tight] : [NoCut];
+    }
+
+    private int Learn(Visit visit, ReadOnlySpan<double[]> results)
+    {
+        var (future, model, state) = (map[visit.Path], map.Models[visit.Path.Length + 1], visit.State);
+        int before = future.Cuts.Count, width = state.Length + 1;
+        // What the cuts so far give each group at this state; entry 0 is the deepest feasibility cut.
+        double[] point = [.. visit.Decision.Columns, .. new double[results.Length]];
+        double[] known = [0, .. Enumerable.Repeat(double.NegativeInfinity, results.Length)];
+        foreach (var (group, row) in future.Cuts)
+            known[group + 1] = Math.Max(known[group + 1], row.Excess(point));
+
+        double[]? deepest = null;
+        for (int group = 0; group < results.Length; group++)
+        {
+            double[] result = results[group];
+            if (result[0] == Infeasible && Affine.At(result.AsSpan(2), state) is var depth && depth > known[0] + 1e-7)
+                (known[0], deepest) = (depth, result);
+            for (int at = 2; result[0] == Optimality && at < result.Length; at += width)
+            {
+                double value = Affine.At(result.AsSpan(at, width), state);
+                if (value <= known[group + 1] + 3e-8 + 1e-10 * Math.Abs(value))
+                    continue;
+                known[group + 1] = value;
+                future.Add(group, Affine.AsRow(result.AsSpan(at, width), model.Outgoing, model.Columns.Length + group));
+            }
+        }
+        if (deepest is not null)
+        {
+            future.Add(Future.Feasibility, Affine.AsRow(deepest.AsSpan(2), model.Outgoing));
+            future.Blamed.Add((int)deepest[1]);
+        }
+        return future.Cuts.Count - before;
+    }
+}
