@@ -18,13 +18,33 @@ internal static class NativeLibraries
     {
         lock (Gate)
         {
-            if (!registered)
-                NativeLibrary.SetDllImportResolver(typeof(NativeLibraries).Assembly, Resolve);
+            if (registered)
+                return;
+            NativeLibrary.SetDllImportResolver(typeof(NativeLibraries).Assembly, Resolve);
+            SilenceC();
             registered = true;
         }
     }
 
-    public static string FileName(string library, string system) => (library, system) switch
+    // HiGHS has stray printf calls that no option turns off. C's stdout is a variable on Linux and macOS, so it is
+    // pointed at the null device. .NET writes to the file descriptor, which stays as it is.
+    private static unsafe void SilenceC()
+    {
+        nint process = NativeLibrary.GetMainProgramHandle();
+        if (OperatingSystem.IsWindows()
+            || !NativeLibrary.TryGetExport(process, OperatingSystem.IsMacOS() ? "__stdoutp" : "stdout", out nint stream)
+            || !NativeLibrary.TryGetExport(process, "fopen", out nint open))
+        {
+            return;
+        }
+        fixed (byte* path = "/dev/null"u8, mode = "w"u8)
+        {
+            if (((delegate* unmanaged<byte*, byte*, nint>)open)(path, mode) is not 0 and var sink)
+                *(nint*)stream = sink;
+        }
+    }
+
+    private static string FileName(string library, string system) => (library, system) switch
     {
         (Highs, "win") => "highs.dll",
         (Highs, "osx") => "libhighs.1.dylib",

@@ -41,7 +41,7 @@ internal sealed class RandomPrograms(int seed, Shape shape)
                 double cost = open && Chance(0.9) ? random.Next(0, 6) : random.Next(-5, 6);
                 own.Add(draft.Column(
                     stage,
-                    Maybe(stage == 1 && Chance(0.3) ? 2 : stage, 0.25, sense * cost, 1),
+                    Maybe(stage == 1 && Chance(0.3) && (integer || !shape.IntegerAll) ? 2 : stage, 0.25, sense * cost, 1),
                     free ? -Inf : Chance(0.2) ? -1 : 0,
                     open || free ? Inf : integer ? random.Next(1, 4) : Maybe(stage, 0.2, random.Next(4, 9), 2),
                     integer));
