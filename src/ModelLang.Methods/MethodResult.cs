@@ -47,6 +47,9 @@ public sealed record MethodResult(Outcome Outcome, string Method, string Solver)
     /// <summary>Integers are whole, and the recourse is optimal in each scenario that stands alone.</summary>
     public IPolicy? Policy { get; init; }
 
+    /// <summary>The residuals and gap of the solve, where an interior-point method gave the answer.</summary>
+    public Solvers.Residuals? Residuals { get; init; }
+
     public bool IsHeuristic { get; init; }
 
     /// <summary>The method restricted the program, so the answer is safe and the bound is the restriction's.</summary>

@@ -70,10 +70,17 @@ public sealed record Solution(SolveStatus Status)
     /// <summary>When unbounded, a direction that stays feasible and improves the objective.</summary>
     public double[]? Ray { get; init; }
 
+    /// <summary>Only an interior-point method gives these.</summary>
+    public Residuals? Residuals { get; init; }
+
+    /// <summary>Why the solve failed, or why it ended short of an optimum.</summary>
     public string? Message { get; init; }
 
     public static Solution Failure(string message) => new(SolveStatus.Failed) { Message = message };
 }
+
+/// <summary>How well a point and its multipliers meet the optimality conditions. All three are relative.</summary>
+public sealed record Residuals(double Primal, double Dual, double Gap);
 
 /// <summary>A back end could not be loaded, or rejected a call.</summary>
 public sealed class SolverException(string message) : Exception(message);

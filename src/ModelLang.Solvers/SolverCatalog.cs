@@ -1,3 +1,4 @@
+using ModelLang.Solvers.Cones;
 using ModelLang.Solvers.Highs;
 using ModelLang.Solvers.OrTools;
 using ModelLang.Solvers.Scip;
@@ -17,8 +18,11 @@ public static class SolverCatalog
     [
         new HighsSolver(),
         new ScipSolver(),
+        new ConicSolver(),
         new OrToolsSolver("glop"),
         new OrToolsSolver("pdlp"),
+        new ExternalSdpSolver("csdp"),
+        new ExternalSdpSolver("sdpa"),
     ];
 
     public static ISolver? Find(string name)
@@ -36,13 +40,18 @@ public static class SolverCatalog
         var able = new List<ISolver>();
         foreach (var solver in All)
         {
-            if ((needed & ~solver.Supports) == 0)
+            if ((needed & ~solver.Supports) == 0 && (name != Auto || solver is not ExternalSdpSolver))
                 able.Add(solver);
         }
+        // SCIP only approximates a continuous nonlinear program, and gives no duals.
+        if (needed != Features.None && (needed & ProgramFeatures.Discrete) == 0 && able.Remove(Find("scip")!))
+            able.Add(Find("scip")!);
         if (name == Auto)
             return able.Count > 0 ? new([.. able]) : NoneAble(needed);
         if (Find(name) is not { } named)
             return new([], $"there is no solver named `{name}`", $"choose one of auto, {Names(All)}");
+        if (named is ExternalSdpSolver { Missing: { } advice })
+            return new([], $"{name} is not on the PATH", advice);
         if (able.Contains(named))
             return new([named]);
         string help = able.Count > 0 ? $"use --solver {able[0].Name}, or leave the choice open" : NoneAble(needed).Help!;

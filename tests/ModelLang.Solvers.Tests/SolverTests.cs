@@ -6,7 +6,7 @@ namespace ModelLang.Solvers.Tests;
 /// <summary>One set of small problems for every solver.</summary>
 public class SolverTests
 {
-    public static TheoryData<string> Linear => ["highs", "scip", "glop", "pdlp"];
+    public static TheoryData<string> Linear => ["highs", "scip", "glop", "pdlp", "conic"];
     public static TheoryData<string> Discrete => ["highs", "scip"];
 
     [Theory, MemberData(nameof(Linear))]

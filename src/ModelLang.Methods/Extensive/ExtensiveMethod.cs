@@ -48,6 +48,9 @@ internal static class ExtensiveMethod
         double objective = program.Stages == 1 || !reoptimize
             ? answer.Objective
             : new Reoptimization(expansion, context, values, duals).Run(!RunContext.Meet(answer.Objective, answer.Bound, 0));
-        return context.Answer(new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());
+        if (answer.Status == SolveStatus.Stopped && answer.Message is { } stall)
+            context.Warn(stall);
+        var result = context.Answer(new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());
+        return result with { Residuals = answer.Residuals };
     }
 }

@@ -1,0 +1,162 @@
+namespace ModelLang.Conic;
+
+/// <summary>
+/// Positive semidefinite matrices. The scaling is a matrix T with T S T' = Lambda and Z = T' Lambda T, Lambda diagonal.
+/// The cone's rows never enter the KKT matrix as they are. They become a Schur complement; or, where a small cone
+/// touches so many columns that this would be a large dense block, the rows T A T' against an identity.
+/// </summary>
+internal sealed class SemidefiniteCone : Cone
+{
+    private readonly int n;
+    private readonly double[] t, eigenvalues;
+    private readonly MatrixWorkspace space;
+    private readonly ConstraintMatrices matrices;
+
+    public SemidefiniteCone(int first, int size, SparseMatrix a, MatrixWorkspace space)
+        : base(first, size)
+    {
+        (n, this.space) = (PackedSymmetric.Order(size), space);
+        (t, eigenvalues) = (new double[n * n], new double[n]);
+        matrices = new ConstraintMatrices(a, first, n);
+        Schur = matrices.Count <= WidestSchur(size) ? new SchurBlock(matrices, space) : null;
+    }
+
+    public override int Degree => n;
+    public SchurBlock? Schur { get; }
+    public int[] SchurColumns => Schur == null ? [] : matrices.Columns;
+
+    /// <summary>Past this many columns c, the c^3 / 3 of a Schur complement is well above the c * size^2 of rows.</summary>
+    public static double WidestSchur(int size) => 200 + 4.0 * size;
+
+    public override void Start(double[] b, double[] s, double[] z)
+    {
+        for (int i = 0; i < n; i++)
+            z[Diagonal(i)] = s[Diagonal(i)] = 1;
+    }
+
+    /// <summary>With S = L L', Z = K K' and K'L L'K = U Lambda^2 U', the scaling is T = Lambda^(-1/2) U'K'.</summary>
+    public override bool Rescale(double[] s, double[] z, double[] lambda)
+    {
+        (double[] l, double[] k, double[] product) = (space.Left, space.Right, space.Middle);
+        PackedSymmetric.Unpack(Of(s), n, l);
+        PackedSymmetric.Unpack(Of(z), n, k);
+        if (!space.Cholesky(l, n) || !space.Cholesky(k, n))
+            return false;
+        Multiply(Full(k).Transposed, Full(l), product);
+        Multiply(Full(product), Full(product).Transposed, l, lowerOnly: true);
+        if (!space.Eigen.Decompose(l, n, eigenvalues, product))
+            return false;
+        Multiply(Full(product), Full(k).Transposed, t);
+        for (int i = 0; i < n; i++)
+        {
+            if (!(eigenvalues[i] > 0))
+                return false;
+            lambda[Diagonal(i)] = eigenvalues[i] = Math.Sqrt(eigenvalues[i]);
+            Vectors.Scale(1 / Math.Sqrt(eigenvalues[i]), t.AsSpan(i * n, n));
+        }
+        return true;
+    }
+
+    public override void Declare(SymmetricPattern pattern, int firstNode)
+    {
+        if (Schur != null)
+        {
+            pattern.Cliques.Add(matrices.Columns);
+            return;
+        }
+        firstNode = pattern.Signs.Count;
+        for (int k = 0; k < Size; k++)
+            pattern.Add(pattern.AddNode(-1), firstNode + k);
+        foreach (int column in matrices.Columns)
+        {
+            for (int k = 0; k < Size; k++)
+                pattern.Add(firstNode + k, column);
+        }
+    }
+
+    public override int Fill(Span<double> values)
+    {
+        if (Schur != null)
+            return 0;
+        values[..Size].Fill(-1);
+        for (int k = 0; k < n * n; k++)
+            space.Left[k] = t[k % n * n + k / n];
+        for (int j = 0; j < matrices.Count; j++)
+            PackedSymmetric.Pack(matrices.Congruence(j, space.Left, space.Scratch(0)), n, values[((j + 1) * Size)..]);
+        return (matrices.Count + 1) * Size;
+    }
+
+    public void AddSchur(double[] factorStorage)
+    {
+        if (Schur == null)
+            return;
+        Multiply(Full(t).Transposed, Full(t), space.Left);
+        Schur.AddTo(factorStorage);
+    }
+
+    /// <summary>T'(T V T')T. Forming T'T first would lose its small eigenvalues.</summary>
+    public void InverseHessian(Span<double> vector, Span<double> result)
+    {
+        Congruence(Full(t), Of(vector), Of(result));
+        Congruence(Full(t).Transposed, Of(result), Of(result));
+    }
+
+    public override void MoveTarget(double[] u, Span<double> rightSide, Span<double> z)
+    {
+        Of(rightSide).Clear();
+        Congruence(Full(t).Transposed, Of(u), Of(z));
+    }
+
+    public override void MultiplyRows(SparseMatrix a, double[] x, Span<double> z, Span<double> product)
+    {
+    }
+
+    public override void ScaleDirection(double[] u, double[] ds, double[] dz, double[] scaledS, double[] scaledZ)
+    {
+        Congruence(Full(t), Of(ds), Of(scaledS));
+        Of(u).CopyTo(Of(scaledZ));
+        Vectors.Add(-1, Of(scaledS), Of(scaledZ));
+    }
+
+    public override double ExitRate(double[] lambda, double[] direction)
+    {
+        double[] matrix = space.Left, roots = space.Right;
+        for (int i = 0, k = First; i < n; i++)
+        {
+            roots[i] = 1 / Math.Sqrt(eigenvalues[i]);
+            for (int j = 0; j <= i; j++, k++)
+                matrix[i * n + j] = direction[k] * roots[i] * roots[j] * (i == j ? 1 : Math.Sqrt(0.5));
+        }
+        return space.Eigen.Negativity(matrix, n);
+    }
+
+    public override void Correct(double[] lambda, double[] scaledS, double[] scaledZ, double centre, double[] u)
+    {
+        double[] product = space.Middle;
+        PackedSymmetric.Unpack(Of(scaledS), n, space.Left);
+        PackedSymmetric.Unpack(Of(scaledZ), n, space.Right);
+        Multiply(Full(space.Left), Full(space.Right), product);
+        for (int i = 0, k = First; i < n; i++)
+        {
+            for (int j = 0; j < i; j++)
+                u[k++] = -Math.Sqrt(2) * (product[i * n + j] + product[j * n + i]) / (eigenvalues[i] + eigenvalues[j]);
+            u[k++] = (centre - product[i * n + i]) / eigenvalues[i] - eigenvalues[i];
+        }
+    }
+
+    private int Diagonal(int i) => First + PackedSymmetric.Size(i) + i;
+
+    private View Full(double[] matrix) => new(matrix, n);
+
+    private void Multiply(View left, View right, double[] result, bool lowerOnly = false) =>
+        space.Team.Multiply(new Product(n, n, n, left, right, Full(result)) { LowerOnly = lowerOnly });
+
+    /// <summary>F V F' for packed V.</summary>
+    private void Congruence(View f, Span<double> vector, Span<double> result)
+    {
+        PackedSymmetric.Unpack(vector, n, space.Left);
+        Multiply(f, Full(space.Left), space.Middle);
+        Multiply(Full(space.Middle), f.Transposed, space.Left, lowerOnly: true);
+        PackedSymmetric.Pack(space.Left, n, result);
+    }
+}

@@ -1,0 +1,135 @@
+namespace ModelLang.Conic;
+
+/// <summary>
+/// Ruiz scaling of rows and columns by factors that keep each cone: one for a second-order cone, and a diagonal
+/// congruence for a semidefinite one. It also gives entries off a matrix's diagonal their factor of root 2, and brings
+/// b and q to a typical size of 1. All scaling is done and undone here.
+/// </summary>
+internal sealed class Equilibration
+{
+    private const int Passes = 8;
+
+    public Equilibration(ConeProblem problem)
+    {
+        (Rows, Columns) = (new double[problem.B.Length], new double[problem.Q.Length]);
+        Array.Fill(Rows, 1);
+        Array.Fill(Columns, 1);
+        double[] rowSize = new double[Rows.Length], columnSize = new double[Columns.Length];
+        for (int pass = 0; pass < Passes; pass++)
+        {
+            problem.A.LargestEntries(Rows, Columns, rowSize, columnSize);
+            BalanceRows(problem.Cones, rowSize);
+            for (int j = 0; j < Columns.Length; j++)
+                Columns[j] *= InverseRoot(columnSize[j]);
+        }
+        WeighTriangles(problem.Cones);
+
+        // Scaling rows up and columns down by one factor changes only b and q.
+        double side = TypicalSize(Times(problem.B, Rows, 1));
+        Vectors.Scale(1 / side, Rows);
+        Vectors.Scale(side, Columns);
+        SparseMatrix? p = problem.P?.Scaled(Columns, Columns);
+        Objective = 1 / TypicalSize([.. Times(problem.Q, Columns, 1), .. p?.Diagonal() ?? []]);
+        Vectors.Scale(Objective, p?.Values);
+        Scaled = new ConeProblem(
+            Times(problem.Q, Columns, Objective), problem.A.Scaled(Rows, Columns), Times(problem.B, Rows, 1), problem.Cones)
+        {
+            P = p,
+            Constant = problem.Constant * Objective,
+        };
+    }
+
+    public ConeProblem Scaled { get; }
+
+    /// <summary>A scaled row is this times the original.</summary>
+    public double[] Rows { get; }
+
+    /// <summary>An original variable is this times the scaled one.</summary>
+    public double[] Columns { get; }
+
+    /// <summary>The scaled objective is this times the original.</summary>
+    public double Objective { get; }
+
+    public (double[] X, double[] S, double[] Z) Undo(Iterate point, double primalFactor, double dualFactor) => (
+        Times(point.X, Columns, primalFactor),
+        Times(point.S, Reciprocals(Rows), primalFactor),
+        Times(point.Z, Rows, dualFactor / Objective));
+
+    public Iterate Apply(double[] x, double[] s, double[] z)
+    {
+        var point = new Iterate(x.Length, s.Length) { Tau = 1 };
+        Times(x, Reciprocals(Columns), 1).CopyTo(point.X, 0);
+        Times(s, Rows, 1).CopyTo(point.S, 0);
+        Times(z, Reciprocals(Rows), Objective).CopyTo(point.Z, 0);
+        return point;
+    }
+
+    private static double InverseRoot(double size) => size > 0 ? 1 / Math.Sqrt(size) : 1;
+
+    private static double[] Reciprocals(double[] values) => Array.ConvertAll(values, value => 1 / value);
+
+    private static double[] Times(double[] values, double[] factors, double common)
+    {
+        double[] product = new double[values.Length];
+        for (int k = 0; k < product.Length; k++)
+            product[k] = values[k] * factors[k] * common;
+        return product;
+    }
+
+    /// <summary>The median size of the entries that are not zero, which a few huge bounds or penalties do not move.</summary>
+    private static double TypicalSize(double[] values)
+    {
+        int count = 0;
+        foreach (double value in values)
+        {
+            if (value != 0)
+                values[count++] = Math.Abs(value);
+        }
+        Array.Sort(values, 0, count);
+        return count == 0 ? 1 : values[(count - 1) / 2];
+    }
+
+    private void BalanceRows(ConeBlock[] cones, double[] rowSize)
+    {
+        int first = 0;
+        foreach ((ConeType type, int count) in cones)
+        {
+            Span<double> size = rowSize.AsSpan(first, count), rows = Rows.AsSpan(first, count);
+            first += count;
+            if (type == ConeType.SecondOrder)
+                size.Fill(Vectors.Largest(size));
+            if (type == ConeType.Semidefinite)
+                SpreadOverMatrix(size);
+            for (int k = 0; k < count; k++)
+                rows[k] *= InverseRoot(size[k]);
+        }
+    }
+
+    /// <summary>Gives entry (i, j) the geometric mean of the sizes of rows i and j.</summary>
+    private static void SpreadOverMatrix(Span<double> size)
+    {
+        double[] largest = new double[PackedSymmetric.Order(size.Length)];
+        for (int i = 0, k = 0; i < largest.Length; i++)
+        {
+            for (int j = 0; j <= i; j++, k++)
+                (largest[i], largest[j]) = (Math.Max(largest[i], size[k]), Math.Max(largest[j], size[k]));
+        }
+        for (int i = 0, k = 0; i < largest.Length; i++)
+        {
+            largest[i] = largest[i] > 0 ? Math.Sqrt(largest[i]) : 1;
+            for (int j = 0; j <= i; j++, k++)
+                size[k] = largest[i] * largest[j];
+        }
+    }
+
+    private void WeighTriangles(ConeBlock[] cones)
+    {
+        int first = 0;
+        foreach ((ConeType type, int count) in cones)
+        {
+            for (int i = 1; type == ConeType.Semidefinite && PackedSymmetric.Size(i) < count; i++)
+                Vectors.Scale(Math.Sqrt(2), Rows.AsSpan(first + PackedSymmetric.Size(i), i));
+            first += count;
+        }
+    }
+}
