@@ -1,5 +1,6 @@
 using ModelLang.Ir;
 using ModelLang.Solvers;
+using ModelLang.Solvers.Warm;
 
 namespace ModelLang.Methods;
 
@@ -20,6 +21,11 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
 
     /// <summary>Whether the last answer needed a repair.</summary>
     public bool Repaired { get; private set; }
+
+    /// <summary>For one of the many parts of a decomposition, where a solver's start-up would be most of the work.</summary>
+    public static Solution SolvePart(ConicProgram program, SolveSettings settings, string name = SolverCatalog.Auto) =>
+        (name == SolverCatalog.Auto ? SmallSearch.TrySolve(program, Math.Max(settings.Gap, 1e-10)) : null)
+        ?? new SoundSolver(name, wantDuals: true).Solve(program, settings with { IsPart = true });
 
     /// <summary>Optimal only if the rounded answer meets the bound; any other answer is Stopped.</summary>
     public Solution Solve(ConicProgram program, SolveSettings settings)

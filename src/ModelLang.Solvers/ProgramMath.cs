@@ -31,6 +31,15 @@ public static class ProgramMath
     /// <summary>Whether a solver would misread some of the numbers unless they are scaled first.</summary>
     public static bool HasExtremeNumbers(this ConicProgram program) => Rescaling.IsExtreme(program);
 
+    /// <summary>The program itself, or the minimization of its negated objective.</summary>
+    public static ConicProgram Minimizing(this ConicProgram program) => !program.Maximize ? program : program with
+    {
+        Maximize = false,
+        Constant = -program.Constant,
+        Cost = Array.ConvertAll(program.Cost, cost => -cost),
+        Quadratic = Array.ConvertAll(program.Quadratic, term => term with { Value = -term.Value }),
+    };
+
     public static ConicProgram WithoutObjective(this ConicProgram program) =>
         program with { Cost = new double[program.ColumnCount], Constant = 0, Quadratic = [] };
 

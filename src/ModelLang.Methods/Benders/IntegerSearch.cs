@@ -13,8 +13,12 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
 {
     private readonly Dictionary<string, Trial> tried = [];
 
-    public double Cutoff => problem.BestValue - Math.Min(context.Gap / 2, 1e-7) * Math.Max(1, Math.Abs(problem.BestValue)) is var cutoff
-        && double.IsFinite(cutoff) ? cutoff : double.PositiveInfinity;
+    // While the recourse is relaxed, the best whole point under that relaxation.
+    private (double Value, double[]? Point)? relaxedBest;
+
+    public double Cutoff => (relaxedBest?.Value ?? problem.BestValue) is var best && double.IsFinite(best)
+        ? best - Math.Min(context.Gap / 2, 1e-7) * Math.Max(1, Math.Abs(best))
+        : double.PositiveInfinity;
 
     /// <summary>False if no first stage is feasible.</summary>
     public bool Run()
@@ -24,7 +28,10 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
         if (SolverCatalog.Choose("scip", needed).Message is null && !problem.Master.Base.HasExtremeNumbers()
             && context.Options.Solver != "highs")
         {
-            SearchOneTree();
+            if (!problem.Evaluator.Model.IsLinear)
+                StartFromRelaxedRecourse();
+            if (!problem.IsSolved)
+                SearchOneTree();
         }
         while (!problem.IsSolved)
         {
@@ -50,9 +57,12 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
         // The relaxation's cuts are cheap; the integer ones wait until those no longer cut the point off.
         if (!problem.Evaluator.Model.IsLinear && !tried.ContainsKey(Key(whole)))
         {
-            var cheap = problem.TryRelaxed(whole).Rows.FindAll(row => row.Excess(point) > 1e-5 * (1 + Math.Abs(row.Upper)));
+            var trial = problem.TryRelaxed(whole);
+            var cheap = trial.Rows.FindAll(row => row.Excess(point) > 1e-5 * (1 + Math.Abs(row.Upper)));
             problem.Remember(cheap);
-            if (cheap.Count > 0)
+            if (trial.Value < relaxedBest?.Value)
+                relaxedBest = (trial.Value, whole);
+            if (cheap.Count > 0 || relaxedBest is not null)
                 return cheap;
         }
         var rows = Try(whole).Rows.FindAll(row => row.IsViolated(point));
@@ -69,6 +79,18 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
         return tried.TryGetValue(Key(point), out var known) ? known : tried[Key(point)] = problem.Try(point) with { Solutions = null };
     }
 
+    // Discrete recourse is dear to solve, and needed only where its relaxation beats the incumbent. So the first
+    // incumbent should be a good one.
+    private void StartFromRelaxedRecourse()
+    {
+        relaxedBest = (problem.BestValue, null);
+        SearchOneTree();
+        double[]? start = relaxedBest.Value.Point;
+        relaxedBest = null;
+        if (start is not null)
+            problem.Learn(Try(start), null);
+    }
+
     private void SearchOneTree()
     {
         var settings = context.Settings with
@@ -79,7 +101,7 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
         };
         context.Solver = "scip";
         var answer = LazySearch.Run(problem.Master.Program, this, settings);
-        if (answer.Status is SolveStatus.Optimal or SolveStatus.Infeasible or SolveStatus.Stopped && problem.Best is not null)
+        if (answer.Status is SolveStatus.Optimal or SolveStatus.Infeasible or SolveStatus.Stopped && double.IsFinite(Cutoff))
             problem.RaiseBound(answer.Bound);
         context.Stop.ThrowIfRaised();
         problem.AdoptRemembered();

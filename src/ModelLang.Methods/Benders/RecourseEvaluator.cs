@@ -27,6 +27,7 @@ internal sealed class Evaluation(int scenarios, int groups)
 internal sealed class RecourseEvaluator : IDisposable
 {
     private const long MostBasisBytes = 200_000_000;
+    private const int LeastWave = 8;
 
     private readonly RunContext context;
     private readonly ITreeLevel level;
@@ -80,37 +81,33 @@ internal sealed class RecourseEvaluator : IDisposable
 
     /// <summary>
     /// The scenarios with their integers and cones, each its own group. Minorants and cuts, which hold for a binary
-    /// state only, come from raising the relaxation's tangent to the true value at this one state.
+    /// state only, come from raising the relaxation's tangent to the true value at this one state. The work ends early,
+    /// with the relaxation's losses for the rest, once those known so far make the state hopeless.
     /// </summary>
-    public Evaluation Exact(double[] state, Evaluation? relaxed)
+    public Evaluation Exact(double[] state, Evaluation? relaxed = null, Func<double[], bool>? isHopeless = null)
     {
-        var settings = context.Settings with { Gap = Math.Min(context.Gap / 100, 1e-7) };
-        double[][] results = context.Workers.Map(level.Count, (scenario, worker) =>
-        {
-            var solver = Solver(worker);
-            level.Fill(scenario, solver.Slots);
-            solver.Load(state);
-            var answer = new SoundSolver(SolverCatalog.Auto, context.Options.WantDuals).Solve(solver.Program, settings);
-            context.Stop.ThrowIfRaised();
-            if (answer.Status == SolveStatus.Infeasible)
-                return [];
-            if (answer.Columns is null || answer.Status == SolveStatus.Unbounded || double.IsNaN(answer.Bound))
-                throw new UndecidedException($"scenario {scenario + 1} has no optimal recourse");
-            double[] duals = answer.RowDuals ?? [.. Model.Rows.Select(_ => double.NaN)];
-            return [answer.Objective, answer.Bound, .. answer.Columns, .. duals];
-        });
         var evaluation = new Evaluation(level.Count, level.Count) { Solutions = new double[level.Count][] };
-        for (int s = 0; s < level.Count; s++)
+        relaxed?.Losses.CopyTo(evaluation.Losses, 0);
+        relaxed?.Minorants.CopyTo(evaluation.Minorants, 0);
+        int wave = isHopeless is null ? level.Count : Math.Max(LeastWave, level.Count / 8);
+        for (int first = 0; first < level.Count && evaluation.IsFeasible; first += wave)
         {
-            evaluation.Losses[s] = results[s] is [var loss, ..] ? loss : double.PositiveInfinity;
-            if (results[s].Length == 0)
+            if (first > 0 && isHopeless!(evaluation.Losses))
+                break;
+            double[][] results = context.Workers.Map(
+                Math.Min(wave, level.Count - first), (task, worker) => SolveExactly(Solver(worker), first + task, state));
+            for (int s = first; s < first + results.Length; s++)
             {
-                evaluation.Violations.Add((s, Model.Excluding(state)));
-                continue;
+                if (results[s - first] is not [var loss, var bound, .. var solution])
+                {
+                    evaluation.Losses[s] = double.PositiveInfinity;
+                    evaluation.Violations.Add((s, Model.Excluding(state)));
+                    continue;
+                }
+                (evaluation.Losses[s], evaluation.Solutions[s]) = (loss, solution);
+                if (evaluation.Minorants[s] is { } tangent)
+                    evaluation.Minorants[s] = Model.WithSpike(tangent, state, Math.Max(0, bound - Affine.At(tangent, state)));
             }
-            evaluation.Solutions[s] = results[s][2..];
-            if (relaxed?.Minorants[s] is { } tangent)
-                evaluation.Minorants[s] = Model.WithSpike(tangent, state, Math.Max(0, results[s][1] - Affine.At(tangent, state)));
         }
         return evaluation;
     }
@@ -126,6 +123,20 @@ internal sealed class RecourseEvaluator : IDisposable
     {
         foreach (var solver in solvers)
             solver?.Dispose();
+    }
+
+    // The loss, its bound, the columns and the duals; or nothing if infeasible.
+    private double[] SolveExactly(NodeSolver solver, int scenario, double[] state)
+    {
+        level.Fill(scenario, solver.Slots);
+        solver.Load(state);
+        var answer = SoundSolver.SolvePart(solver.Program, context.Settings with { Gap = Math.Min(context.Gap / 100, 1e-7) });
+        context.Stop.ThrowIfRaised();
+        if (answer.Status == SolveStatus.Infeasible)
+            return [];
+        if (answer.Columns is null || answer.Status == SolveStatus.Unbounded || double.IsNaN(answer.Bound))
+            throw new UndecidedException($"scenario {scenario + 1} has no optimal recourse");
+        return [answer.Objective, answer.Bound, .. answer.Columns, .. answer.RowDuals ?? [.. Model.Rows.Select(_ => double.NaN)]];
     }
 
     private NodeSolver Solver(int worker) => solvers[worker] ??= new NodeSolver(Model);

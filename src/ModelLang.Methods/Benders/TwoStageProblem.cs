@@ -72,8 +72,12 @@ internal sealed class TwoStageProblem : IDisposable
         var trial = TryRelaxed(point, out var relaxed);
         if (Evaluator.Model.IsLinear || trial.Value >= BestValue)
             return trial;
-        var exact = Conclude(point, Evaluator.Exact(StateOf(point), relaxed));
-        Offer(point, exact);
+        double room = BestValue - First.Program.ObjectiveAt(point);
+        var evaluation = Evaluator.Exact(
+            StateOf(point), relaxed, losses => RiskMeasure.Value(Program.Measure, losses, Evaluator.Probabilities) >= room);
+        var exact = Conclude(point, evaluation);
+        if (evaluation.Solutions![^1] is not null)
+            Offer(point, exact);
         return exact with { Rows = [.. trial.Rows, .. exact.Rows] };
     }
 

@@ -94,9 +94,9 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
             }
         }
 
-        var answer = new SoundSolver(SolverCatalog.Auto, duals is not null).Solve(part.Form, context.Settings with { Stop = stop, Start = before });
-        double old = part.Form.ObjectiveAt(before);
-        if (answer.Columns is null || !(part.Form.Sense() * (answer.Objective - old) <= 1e-6 * (1 + Math.Abs(old))))
+        var answer = SoundSolver.SolvePart(part.Form.Minimizing(), context.Settings with { Stop = stop, Start = before });
+        double sense = part.Form.Sense(), old = sense * part.Form.ObjectiveAt(before);
+        if (answer.Columns is null || !(answer.Objective - old <= 1e-6 * (1 + Math.Abs(old))))
             return [];
         double[]? newDuals = duals is null || answer.RowDuals is null || layout.Index.HasExpectationRows ? null : part.UnweightedDuals(answer.RowDuals);
         List<double> changes = [];
@@ -105,7 +105,7 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
             for (int k = 0; k < layout.Index.Columns[stage].Length; k++)
                 changes.AddRange([layout.FirstColumn(stage, whole) + k, answer.Columns[part.Layout.FirstColumn(stage, own) + k]]);
             for (int k = 0; newDuals is not null && k < layout.Index.Rows[stage].Length; k++)
-                changes.AddRange([~(layout.FirstRow(stage, whole) + k), newDuals[part.Layout.FirstRow(stage, own) + k]]);
+                changes.AddRange([~(layout.FirstRow(stage, whole) + k), sense * newDuals[part.Layout.FirstRow(stage, own) + k]]);
         }
         return [.. changes];
     }

@@ -64,7 +64,7 @@ internal sealed class WorstScenarios : IGenerator, IDisposable
     {
         var (columns, duals) = FirstStage(master.Policy!);
         double[] state = StateOf(columns);
-        var evaluation = evaluator.Model.IsLinear ? evaluator.Relaxed(state, evaluator.Probabilities) : evaluator.Exact(state, null);
+        var evaluation = evaluator.Model.IsLinear ? evaluator.Relaxed(state, evaluator.Probabilities) : evaluator.Exact(state);
         double[] losses = evaluation.Losses;
         var working = items.Select(item => (int)item[0]).ToHashSet();
         double covered = working.Max(scenario => losses[scenario]);

@@ -23,15 +23,7 @@ internal sealed class Bundle
         Paths = [.. nodes.SelectMany(node => tree.Completions([node]))];
         subtree = Subtree.AsWritten(program, Paths, 1 / Share);
         expansion = new Expansion(subtree.Program);
-        form = RootCuts.Strengthen(expansion, context.Inner(context.Gap)).Form;
-        double sense = form.Sense();
-        form = form with
-        {
-            Maximize = false,
-            Constant = sense * form.Constant,
-            Cost = Array.ConvertAll(form.Cost, cost => sense * cost),
-            Quadratic = Array.ConvertAll(form.Quadratic, term => term with { Value = sense * term.Value }),
-        };
+        form = RootCuts.Strengthen(expansion, context.Inner(context.Gap)).Form.Minimizing();
     }
 
     public double Share { get; }

@@ -156,7 +156,7 @@ internal sealed class ProgressiveHedging
         var settings = context.Settings with { Gap = context.Gap / 4 };
         return context.Workers.Map(bundles.Length, (b, _) =>
         {
-            var answer = new SoundSolver(context.Options.Solver).Solve(programOf(b), settings);
+            var answer = SoundSolver.SolvePart(programOf(b), settings, context.Options.Solver);
             context.Stop.ThrowIfRaised();
             return answer.Status switch
             {

@@ -38,7 +38,7 @@ internal static class IntegerCuts
         for (int step = 0; step < steps && Gap(best) > enough; step++)
         {
             var settings = new SolveSettings { Gap = 1e-7, Stop = stop };
-            var answer = new GuardedSolver().Solve(WithFreeState(whole, model, slope), settings);
+            var answer = SoundSolver.SolvePart(WithFreeState(whole, model, slope), settings);
             if (answer.Status != SolveStatus.Optimal)
                 break;
             double[] function = [.. slope, answer.Bound];

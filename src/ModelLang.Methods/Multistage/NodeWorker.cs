@@ -94,7 +94,7 @@ internal sealed class NodeWorker(StageModel model, RunContext context) : IDispos
     public Solution SolveExactly(ConicProgram program, StopSignal stop)
     {
         var settings = new SolveSettings { Gap = Math.Min(context.Gap / 100, 1e-6), Stop = stop };
-        var answer = new SoundSolver(SolverCatalog.Auto).Solve(program, settings);
+        var answer = SoundSolver.SolvePart(program, settings);
         stop.ThrowIfRaised();
         return answer.Status == SolveStatus.Infeasible || (answer.Columns is not null && double.IsFinite(answer.Bound))
             ? answer

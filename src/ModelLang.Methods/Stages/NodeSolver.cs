@@ -8,7 +8,7 @@ namespace ModelLang.Methods.Stages;
 /// <summary>One worker's copy of a stage, of which only the slots and the state are rewritten from node to node.</summary>
 internal sealed class NodeSolver : IDisposable
 {
-    private const double LooseTolerance = 1e-6, LeastViolation = 2e-7;
+    private const double LooseTolerance = 1e-6;
     private const int MostCutRounds = 10_000, OptionalCutRounds = 5;
 
     private readonly StageModel model;
@@ -219,34 +219,9 @@ internal sealed class NodeSolver : IDisposable
         return new GuardedSolver().Solve(builder.Build(), new() { Stop = stop }).RowDuals;
     }
 
-    // Any multipliers y give y'A x >= y'(row bounds); the stage's own columns can do no more than their bounds allow.
     private bool CutFrom(ConicProgram program, double[] ray)
     {
-        double scale = ray.Select(Math.Abs).DefaultIfEmpty().Max(), constant = 0;
-        double[] sum = new double[program.ColumnCount], size = new double[program.ColumnCount];
-        var (start, columns, values) = program.Rows;
-        for (int r = 0; r < ray.Length; r++)
-        {
-            double weight = ray[r] / scale, side = weight > 0 ? program.RowLower[r] : program.RowUpper[r];
-            if (!(Math.Abs(weight) > 1e-13) || double.IsInfinity(side))
-                continue;
-            constant += weight * side;
-            for (int p = start[r]; p < start[r + 1]; p++)
-            {
-                sum[columns[p]] += weight * values[p];
-                size[columns[p]] += Math.Abs(weight * values[p]);
-            }
-        }
-        int state = Function.Length - 1;
-        for (int j = 0; j < sum.Length; j++)
-        {
-            double rate = Math.Abs(sum[j]) > 1e-10 * size[j] + 1e-13 ? sum[j] : 0;
-            if (j < state)
-                Function[j] = -rate;
-            else if (rate != 0)
-                constant -= rate * (rate > 0 ? program.ColumnUpper[j] : program.ColumnLower[j]);
-        }
-        Function[^1] = constant;
-        return Affine.At(Function, program.ColumnLower.AsSpan(0, state)) > LeastViolation;
+        Function[^1] = Farkas.Cut(program, ray, Function.AsSpan(..^1));
+        return Affine.At(Function, program.ColumnLower.AsSpan(0, Function.Length - 1)) > Farkas.Proof;
     }
 }

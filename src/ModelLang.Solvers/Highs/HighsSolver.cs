@@ -17,6 +17,14 @@ internal sealed class HighsSolver : ISolver
             model.SetGap(settings.Gap);
         if (search && settings.Start is { } start)
             model.SetStart(start);
+        if (search && settings.IsPart)
+        {
+            model.Set("mip_heuristic_run_feasibility_jump"u8, false);
+            model.Set("mip_heuristic_run_rins"u8, false);
+            model.Set("mip_heuristic_run_rens"u8, false);
+            model.Set("mip_heuristic_run_root_reduced_cost"u8, false);
+            model.Set("mip_allow_restart"u8, false);
+        }
         if (settings.Careful)
         {
             model.Set("presolve"u8, "off"u8);
