@@ -74,7 +74,7 @@ internal static class MethodCatalog
         if (!second.IsLinear)
         {
             bool discrete = (ProgramFeatures.Of(second.Program) & ~ProgramFeatures.Discrete) == 0;
-            if (second.HasBinaryState && (!fits || (discrete && state <= 30 && scenarios >= 10)))
+            if (second.HasBinaryState && (!fits || (discrete && state <= 30 && scenarios >= 5)))
                 return new(Benders, $"the recourse is discrete, and its state is {state} binaries");
             return new(Extensive, "the recourse is not linear");
         }

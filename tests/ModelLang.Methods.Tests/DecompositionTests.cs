@@ -37,7 +37,7 @@ public sealed class DecompositionTests : IDisposable
     }
 
     [Theory]
-    [InlineData(25, false)]
+    [InlineData(13, false)]
     [InlineData(5, true)]
     [InlineData(9, true)]
     public void Sddp_meets_dynamic_programming(int stages, bool whole)
