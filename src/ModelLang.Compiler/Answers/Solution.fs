@@ -1,0 +1,58 @@
+namespace ModelLang.Compiler
+
+open System
+open ModelLang.Compiler.Passes
+open ModelLang.Ir
+
+/// A policy, read by the instance's columns and the model's scenarios.
+[<Sealed>]
+type internal Solution(space: RandomSpace, emitted: Emit.Emitted, policy: IPolicy, withDuals: bool) =
+    /// The decisions of all scenarios are kept up to this many numbers.
+    [<Literal>]
+    let MostKept = 2e7
+
+    let template = emitted.Program.Template
+    let levels = if emitted.Tree.IsSome then space.Full.Levels.Value else [||]
+    let count = if emitted.Tree.IsSome then space.Full.Count else 1
+    let width = template.ColumnCount + (if withDuals then template.RowCount else 0)
+    let kept: (float[] * float[])[] = if float count * float width <= MostKept then Array.zeroCreate count else null
+
+    let follow (scenario: int) (columns: float[]) (duals: float[]) : float[] * float[] =
+        let path = Array.zeroCreate levels.Length
+        for k in 0 .. levels.Length - 1 do
+            path[k] <- levels[k].NodeOf[scenario]
+        let columns = if isNull columns then Array.zeroCreate template.ColumnCount else columns
+        let duals = if isNull duals then Array.zeroCreate (width - template.ColumnCount) else duals
+        policy.Follow(ReadOnlySpan path, columns.AsSpan(), duals.AsSpan())
+        columns, duals
+
+    let first, firstDuals = follow 0 null null
+
+    /// Makes the space read this solution's decisions.
+    member _.Install() : unit =
+        space.DecisionCost <- width
+        space.Decide <-
+            fun leaves ->
+                let scenario = if levels.Length = 0 then 0 else leaves.Scenario
+                if not (isNull kept) && obj.ReferenceEquals(kept[scenario], null) then
+                    kept[scenario] <- follow scenario null null
+                let columns, duals = if isNull kept then follow scenario leaves.Columns leaves.Duals else kept[scenario]
+                leaves.Columns <- columns
+                leaves.Duals <- duals
+
+    member _.Emitted: Emit.Emitted = emitted
+
+    /// By template column; only those of stage 1 hold for every scenario.
+    member _.First: float[] = first
+    member _.FirstValue(column: int) : float = first[emitted.ColumnOf column] + 0.0
+
+    member this.Column(column: int) : Slot =
+        let stage = emitted.Program.ColumnStage[emitted.ColumnOf column]
+        if stage = 1 then
+            Slot.decided (this.FirstValue column)
+        else
+            Slot.leaf (SlotOp.Decision(emitted.ColumnOf column)) stage
+
+    member _.Dual(row: int) : Slot =
+        let stage = emitted.Program.RowStage[row]
+        if stage = 1 then Slot.decided (firstDuals[row] + 0.0) else Slot.leaf (SlotOp.Dual row) stage

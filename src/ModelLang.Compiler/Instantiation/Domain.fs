@@ -1,0 +1,102 @@
+namespace ModelLang.Compiler
+
+open ModelLang.Semantics
+open ModelLang.Syntax
+open ModelLang.Syntax.Tree
+
+/// A declaration's domain, expanded, and the place where its expressions are compiled.
+[<Sealed>]
+type internal Domain(world: World, symbol: Symbol) =
+    let outer = surroundings world symbol.Scope
+
+    let loop, env =
+        match symbol.Syntax.Domain with
+        | Some generator -> Loop.compile Expressions.compile outer generator true |> fun (loop, env) -> Some loop, env
+        | None -> None, outer
+
+    let binders = loop |> Option.map _.Binders |> Option.defaultValue [||]
+    let guards = ResizeArray<Slot>()
+
+    let keys, axes =
+        match loop with
+        | None -> Sets.unit, [||]
+        | Some loop when not loop.HasFilter && binders |> Array.forall _.IsIndependent ->
+            let frame = env.Layout.NewFrame()
+            let factors = binders |> Array.map (fun binder -> asSet binder.Over.Span (binder.Over.Eval frame))
+            Array.iter2 (fun (binder: Binder) factor -> binder.CheckArity factor) binders factors
+            Sets.product loop.Span ("`" + symbol.Name + "`") factors, factors |> Array.map _.Arity
+        | Some loop -> loop.Collect(env.Layout.NewFrame(), guards.Add)
+
+    do
+        if
+            not (symbol.Kind.IsConstraint || symbol.Kind.IsCut)
+            && guards.Exists(fun guard -> not (isNull guard))
+        then
+            Diagnostic.error Codes.Stage loop.Value.Span ("the domain of `" + symbol.Name + "` is random")
+            |> Diagnostic.help "only a constraint, a cut or a sum may be filtered by random data"
+            |> refuse
+
+    member _.Symbol: Symbol = symbol
+    member _.Keys: MemberSet = keys
+    member _.Axes: int[] = axes
+    member _.Count: int = keys.Count
+    member _.IsIndexed: bool = loop.IsSome
+    member val Block: Block = { Name = symbol.Name; Span = symbol.Syntax.Name.Span; Keys = keys; Role = "" }
+    member this.Origin(position: int) : Provenance = { Block = this.Block; Entry = position }
+    member _.Shown(position: int) : string = "`" + Member.showEntry symbol.Name (keys.Key position) + "`"
+
+    /// The random filter of an entry, or null.
+    member _.Guard(position: int) : Slot = if guards.Count = 0 then null else guards[position]
+
+    /// The code, and whether it mentions each axis's names.
+    member _.CompileWithAxes(expr: Expr) : Code * bool[] =
+        let code, reads = env.Layout.Watch(fun () -> Expressions.compile env expr)
+        code,
+        binders
+        |> Array.map (fun binder -> binder.Names |> Array.exists (fun name -> System.Array.IndexOf(reads, name) >= 0))
+
+    member _.Compile(expr: Expr) : Code = Expressions.compile env expr
+    member _.NewFrame() : Value[] = env.Layout.NewFrame()
+
+    member _.Bind(frame: Value[], position: int) : unit =
+        let mutable offset = 0
+        for axis in 0 .. binders.Length - 1 do
+            binders[axis].Bind(frame, keys, position, offset, axes[axis])
+            offset <- offset + axes[axis]
+
+    member this.FrameAt(position: int) : Value[] =
+        let frame = env.Layout.NewFrame()
+        this.Bind(frame, position)
+        frame
+
+    /// One value for every entry, or an array spread over them. An entry that an array by key leaves out is None.
+    member _.Spread(span: Span, value: Value) : int -> Value voption =
+        match (if loop.IsNone || value.Form.IsSet then None else tryEntries value) with
+        | Some source ->
+            let values = Array.create keys.Count ValueNone
+            Arrays.fill span ("`" + symbol.Name + "`") keys axes source (fun position entry ->
+                values[position] <- ValueSome entry)
+            Array.get values
+        // `{}` is also the empty map.
+        | None when value.Form.IsSet && symbol.Kind.IsParam && (asSet span value).Count = 0 -> fun _ -> ValueNone
+        | None -> fun _ -> ValueSome value
+
+    /// An expression by entry: evaluated for each if it mentions the domain's names, else once and spread.
+    member this.PerEntry(expr: Expr) : int -> Value voption =
+        let code, mentions = this.CompileWithAxes expr
+        if Array.contains true mentions || loop.IsNone then
+            fun position -> ValueSome(code.Eval(this.FrameAt position))
+        else
+            let spread = ref Unchecked.defaultof<int -> Value voption>
+            fun position ->
+                if obj.ReferenceEquals(spread.Value, null) then
+                    spread.Value <- this.Spread(expr.Span, code.Eval(this.NewFrame()))
+                spread.Value position
+
+    /// The same where every entry must have a value.
+    member this.EveryEntry(expr: Expr) : int -> Value =
+        let values = this.PerEntry expr
+        fun position ->
+            match values position with
+            | ValueSome value -> value
+            | ValueNone -> fail Codes.Missing expr.Span (this.Shown position + " is left out")

@@ -1,0 +1,207 @@
+/// From a law as the model writes it to a draw. A law that mentions other randoms is made anew from their values.
+module internal ModelLang.Compiler.Laws
+
+open System
+open System.Collections.Generic
+open ModelLang.Data
+open ModelLang.Syntax
+
+/// The entries that one draw sets, and the sub-domain that a joint law's outcomes are spread over.
+[<NoComparison; NoEquality>]
+type Target = { Domain: Domain; Attributes: Attributes; Positions: int[]; Keys: MemberSet; Axes: int[] }
+
+/// `Make` takes the randoms' values by id.
+[<NoComparison; NoEquality>]
+type Recipe = { Make: float[] -> Law; Parents: int[]; IsFinite: bool }
+
+let rec private leaves (law: Value) : (string * Value[] * Span)[] =
+    match law.Form with
+    | Form.Switch switch -> Array.collect leaves switch.Cases
+    | Form.Law(name, arguments, span) -> [| name, arguments, span |]
+    | _ -> [||]
+
+let private outcomesOf (span: Span) (values: Value) : Entries = Arrays.rows (asEntries span values)
+
+/// Whether one draw sets several entries.
+let isJoint (law: Value) : bool =
+    leaves law
+    |> Array.exists (fun (name, arguments, span) ->
+        name = "MultiNormal"
+        || (name = "Discrete"
+            && (let outcomes = outcomesOf span arguments[0] in
+                outcomes.Count > 0 && (tryEntries (outcomes.Get 0)).IsSome)))
+
+/// The members that the law can give, if it draws a member and not a number. The draw is then a position among them.
+let support (law: Value) : MemberSet option =
+    let all = leaves law
+    let drawsMember (name, arguments: Value[], span) =
+        name = "Choice"
+        || (name = "Discrete"
+            && Arrays.items (outcomesOf span arguments[0])
+               |> Array.exists (fun v -> v.Form.IsText || v.Form.IsTuple))
+    let members (name, arguments: Value[], span) =
+        if name = "Choice" then Sets.keys (asSet span arguments[0])
+        elif name = "Discrete" then Arrays.items (outcomesOf span arguments[0]) |> Seq.map (asKey span)
+        else fail Codes.Law span "one branch of this law draws a set's member, and another a number"
+    match Array.tryFind drawsMember all with
+    | Some(_, _, span) -> Some(Collections.gather span (Seq.collect members all))
+    | None -> None
+
+let private invalid (target: Target) (span: Span) (why: string) : 'a =
+    let whose =
+        if target.Positions.Length = 1 then
+            target.Domain.Shown target.Positions[0]
+        else
+            "`" + target.Domain.Symbol.Name + "`"
+    fail Codes.Law span ("the law of " + whose + " is not valid: " + why)
+
+let private fromNumbers
+    (target: Target)
+    (span: Span)
+    (isFinite: bool)
+    (parameters: Value[])
+    (make: float[] -> Law)
+    : Recipe =
+    let guarded (values: float[]) =
+        try
+            make values
+        with :? LawException as error ->
+            invalid target span error.Message
+    if Array.forall Value.isNumber parameters then
+        let law = lazy (guarded (parameters |> Array.map _.Number))
+        { Make = (fun _ -> law.Value); Parents = [||]; IsFinite = isFinite }
+    else
+        let tape = Tape(Array.map (asData span) parameters)
+        let evaluate (point: float[]) =
+            let registers = tape.NewRegisters()
+            tape.Run(Leaves(null, Point = point), registers)
+            tape.Results
+            |> Array.map (fun result ->
+                if Double.IsNaN registers[result] then
+                    refuse (tape.Blame(result, registers, span))
+                else
+                    registers[result])
+            |> guarded
+        { Make = evaluate; Parents = tape.Randoms; IsFinite = isFinite }
+
+let private spread (target: Target) (span: Span) (value: Value) : Value[] =
+    let values = Array.create target.Keys.Count (Value.number nan)
+    let name = "`" + target.Domain.Symbol.Name + "`"
+    Arrays.fill span ("each outcome of " + name) target.Keys target.Axes (asEntries span value) (Array.set values)
+    if values |> Array.exists (fun entry -> Value.isNumber entry && Double.IsNaN entry.Number) then
+        fail Codes.Missing span ("an outcome of " + name + " leaves an entry out")
+    values
+
+/// `outcomes` holds `width` numbers for each weight. `isPosition` says that they stand for members.
+let private finite
+    (target: Target)
+    (span: Span)
+    (outcomes: Value[])
+    (weights: Value[])
+    (sumsToOne: bool)
+    (isPosition: bool)
+    : Recipe =
+    let width = target.Positions.Length
+    fromNumbers target span true (Array.append weights outcomes) (fun numbers ->
+        let p = numbers[.. weights.Length - 1]
+        if p |> Array.exists (fun x -> x < 0.0 || Double.IsInfinity x) then
+            invalid target span "a weight is negative or infinite"
+        elif sumsToOne && abs (Array.sum p - 1.0) > 1e-6 then
+            invalid target span ("its probabilities add up to " + showNumber (Array.sum p) + ", not 1")
+        elif Array.sum p = 0.0 then
+            invalid target span "it has no outcome with a positive weight"
+        let rows = Array.init p.Length (fun k -> Array.sub numbers (p.Length + k * width) width)
+        for entry in 0 .. (if isPosition then -1 else width - 1) do
+            let lower, upper = lock target.Attributes (fun () -> target.Attributes.Interval target.Positions[entry])
+            for row in rows do
+                let x = row[entry]
+                if
+                    not (x >= lower && x <= upper && Double.IsFinite x)
+                    || (target.Attributes.IsInteger && floor x <> x)
+                then
+                    let why =
+                        lock target.Attributes (fun () -> target.Attributes.Objection(target.Positions[entry], x))
+                    invalid target span ("an outcome is outside the support: " + defaultArg why "it is infinite")
+        Law.Finite(rows, p))
+
+let private ofLeaf
+    (target: Target)
+    (members: MemberSet option)
+    (name: string)
+    (arguments: Value[])
+    (span: Span)
+    : Recipe =
+    let position (key: int64[]) =
+        if key.Length = 1 && not (Member.isText key[0]) && target.Attributes.RestrictsValues then
+            for why in Option.toList (target.Attributes.Objection(target.Positions[0], float key[0])) do
+                invalid target span ("an outcome is outside the support: " + why)
+        Value.number (float (members.Value.Find key))
+    match name with
+    | "Choice" ->
+        let set = asSet span arguments[0]
+        let weights =
+            match Array.tryItem 1 arguments |> Option.map (asEntries span) with
+            | None -> Array.create set.Count (Value.number 1.0)
+            | Some given when Sets.keys set |> Seq.forall (fun key -> given.Keys.Find key >= 0) ->
+                Sets.keys set |> Seq.map (given.Keys.Find >> given.Get) |> Seq.toArray
+            | Some given when given.Count = set.Count && (given.Keys :? RangeSet) -> Arrays.items given
+            | Some given ->
+                let absent = Sets.keys set |> Seq.find (fun key -> given.Keys.Find key < 0)
+                fail Codes.Index span ("the weights of " + quote span + " have no entry for " + Member.showKey absent)
+        finite target span (Sets.keys set |> Seq.map position |> Seq.toArray) weights false true
+    | "Discrete" ->
+        let outcomes = outcomesOf span arguments[0]
+        let weights =
+            if arguments.Length > 1 then
+                Arrays.aligned span "the list of probabilities" arguments[1] outcomes.Keys
+            else
+                Array.create outcomes.Count (Value.number 1.0)
+        let numbers (outcome: Value) =
+            if members.IsSome then [| position (asKey span outcome) |]
+            elif target.Keys.Arity > 0 then spread target span outcome
+            else [| outcome |]
+        finite target span (Array.collect numbers (Arrays.items outcomes)) weights (arguments.Length > 1) members.IsSome
+    | "MultiNormal" ->
+        if target.Attributes.IsInteger then
+            invalid target span "a normal law does not give whole numbers"
+        let size = target.Positions.Length
+        let lower, upper = target.Positions |> Array.map target.Attributes.Interval |> Array.unzip
+        let parameters =
+            Array.append (spread target span arguments[0]) (Array.concat (Arrays.square span arguments[1] target.Keys))
+        fromNumbers target span false parameters (fun x ->
+            Law.MultiNormal(x[.. size - 1], Array2D.init size size (fun i j -> x[size + i * size + j]), lower, upper))
+    | _ ->
+        let lower, upper = target.Attributes.Interval target.Positions[0]
+        let isFinite =
+            name = "Bernoulli"
+            || name = "Binomial"
+            || name = "DiscreteUniform"
+            || (name = "Poisson" && upper < infinity)
+        fromNumbers target span isFinite arguments (fun x ->
+            Law.Named(name, x, lower, upper, target.Attributes.IsInteger))
+
+let rec recipe (target: Target) (members: MemberSet option) (span: Span) (law: Value) : Recipe =
+    match law.Form with
+    | Form.Law(name, arguments, span) -> ofLeaf target members name arguments span
+    | Form.Switch switch ->
+        let ofCase (case: Value) =
+            try
+                recipe target members span case
+            with :? ModelError as error when
+                error.Diagnostic.Code = Codes.Index || error.Diagnostic.Code = Codes.Arithmetic ->
+                { Make = (fun _ -> refuse error.Diagnostic); Parents = [||]; IsFinite = true }
+        let cases = Array.map ofCase switch.Cases
+        let tape = Tape [| switch.Choice |]
+        let pick (point: float[]) =
+            let registers = tape.NewRegisters()
+            tape.Run(Leaves(null, Point = point), registers)
+            let choice = registers[tape.Results[0]]
+            if Double.IsNaN choice then
+                refuse (tape.Blame(tape.Results[0], registers, span))
+            else
+                cases[int choice].Make point
+        let parents = HashSet<int>(tape.Randoms)
+        for case in cases do
+            parents.UnionWith case.Parents
+        { Make = pick; Parents = Seq.toArray parents; IsFinite = cases |> Array.forall _.IsFinite }
+    | _ -> Value.mismatch span "a law, such as Normal(0, 1)" law

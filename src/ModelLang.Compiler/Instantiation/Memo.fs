@@ -1,0 +1,82 @@
+namespace ModelLang.Compiler
+
+open System
+open ModelLang.Syntax
+
+/// What is being built, outermost first, so that a cycle can name its members.
+[<Sealed>]
+type internal Trail() =
+    let names = ResizeArray<int -> string>()
+    let positions = ResizeArray<int>()
+
+    member _.Push(name: int -> string, position: int) : unit =
+        names.Add name
+        positions.Add position
+
+    member _.Pop() : unit =
+        names.RemoveAt(names.Count - 1)
+        positions.RemoveAt(positions.Count - 1)
+
+    member _.Depth: int = names.Count
+
+    member _.Cycle(name: int -> string, position: int, span: Span) : 'a =
+        let first =
+            Seq.init names.Count id
+            |> Seq.find (fun k -> obj.ReferenceEquals(names[k], name) && positions[k] = position)
+        let path = [| for k in first .. min (names.Count - 1) (first + 7) -> names[k] positions[k] |]
+        let rest = if names.Count - first > path.Length then ", ..." else ""
+        Diagnostic.error Codes.Cycle span (name position + " is defined from itself")
+        |> Diagnostic.label (
+            "it needs " + String.Join(", which needs ", Array.append path[1..] [| name position |]) + rest
+        )
+        |> refuse
+
+/// Entries that are built when they are first read, each once.
+[<Sealed>]
+type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
+    inherit Entries(domain.Keys, domain.Axes)
+
+    [<Literal>]
+    let Building = 1uy
+
+    [<Literal>]
+    let Built = 2uy
+
+    let state = Array.zeroCreate<byte> domain.Count
+    let numbers = Array.zeroCreate<float> domain.Count
+    let mutable forms: Form[] = null
+    let name: int -> string = domain.Shown
+
+    /// How many of its entries are being built.
+    member val Depth = 0 with get, set
+
+    member _.Store(position: int, value: Value) : unit =
+        numbers[position] <- value.Number
+        if isNull forms && not (Value.isNumber value) then
+            forms <- Array.create domain.Count Form.Number
+        if not (isNull forms) then
+            forms[position] <- value.Form
+        state[position] <- Built
+
+    member private this.Build(position: int) : Value =
+        if state[position] = Building then
+            trail.Cycle(name, position, domain.Block.Span)
+        if trail.Depth &&& 7 = 7 then
+            checkStack domain.Block.Span
+        state[position] <- Building
+        trail.Push(name, position)
+        this.Depth <- this.Depth + 1
+        try
+            let value = build position
+            this.Store(position, value)
+            value
+        finally
+            this.Depth <- this.Depth - 1
+            trail.Pop()
+            if state[position] = Building then
+                state[position] <- 0uy
+
+    override this.Get position =
+        if state[position] <> Built then this.Build position
+        elif isNull forms then Value.number numbers[position]
+        else { Number = numbers[position]; Form = forms[position] }

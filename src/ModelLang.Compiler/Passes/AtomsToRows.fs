@@ -1,0 +1,88 @@
+/// Hands each atom to its pass, once for each side that the model needs, and each requirement to its own.
+module internal ModelLang.Compiler.Passes.AtomsToRows
+
+open ModelLang.Compiler
+
+[<Sealed>]
+type Dispatcher(draft: Draft) =
+    let columns = draft.Columns
+    let products = ProductToMcCormick.Products draft
+    let lookups = LookupToBinaries.Lookups draft
+
+    let notAMinimum () =
+        draft.NotConvex(
+            "the model gains from a larger value, but it is a minimum over `Reals`",
+            "minimize it or bound it above; use max(... for t in Reals) for the other side"
+        )
+
+    /// An expression whose mean is on that side of the measure, or of the minimum.
+    member _.InMean(side: Side, atom: Atom) : Affine =
+        match atom with
+        | Atom.Expectation a ->
+            draft.Begin(RiskToRows.passOf draft atom)
+            draft.Bound(side, a)
+        | Atom.Probability condition -> ChanceToBinaries.probability draft side condition
+        | _ when side.IsBelow -> RiskToRows.wrongSide draft atom
+        | _ -> RiskToRows.above draft atom (draft.Bound(side, atom.Arguments[0]))
+
+    member private this.Lower(side: Side, atom: Atom) : unit =
+        match atom with
+        | Atom.Alias a ->
+            draft.Begin
+                {
+                    Name = "shared term"
+                    Mathematics = "a long `let` that is used often becomes a column"
+                    Assumptions = "none"
+                    Exactness = Exactness.Exact
+                }
+            if side.IsAbove || not (draft.IsWanted(draft.Defining, Side.Above)) then
+                draft.IsZero("let", Affine.subtract a (Affine.column draft.Defining))
+        | Atom.Least a -> if side.IsAbove then draft.Tie("least", side, draft.Bound(side, a)) else notAMinimum ()
+        | Atom.Maximum pieces -> ExtremaToRows.maximum draft side pieces
+        | Atom.SumLargest(items, count) -> ExtremaToRows.sumLargest draft side items count
+        | Atom.Piecewise(x, xs, ys) -> PiecewiseToSegments.lower draft side x xs ys
+        | Atom.Lookup(index, keys, entries) -> lookups.Lower(side, index, keys, entries)
+        | Atom.Product(a, b) when Array.exists (ProductToMcCormick.isDiscrete draft.Context.Instance) [| a; b |] ->
+            products.Lower(side, a, b)
+        | Atom.Quantile(z, level) -> ChanceToBinaries.quantile draft side z level
+        | _ when atom.IsMeasure ->
+            let value = this.InMean(side, atom)
+            draft.MeanAtMostZero(
+                "measure",
+                Affine.combine [ side.Sign, value; -side.Sign, Affine.column draft.Defining ]
+            )
+        | _ -> unsupported draft.Span "a cone"
+
+    /// Lowers what is queued, and what that queues. `attempt` reports an error and lets the rest go on.
+    member this.Drain(attempt: (unit -> unit) -> unit) : unit =
+        let mutable next = draft.Next()
+        while next.IsSome do
+            let column, side, origin = next.Value
+            draft.Settings.Cancellation.ThrowIfCancellationRequested()
+            draft.Origin <- origin
+            draft.Span <- columns.Definitions[column].Span
+            draft.Defining <- column
+            attempt (fun () -> this.Lower(side, columns.Definitions[column].Atom))
+            draft.Defining <- -1
+            draft.End()
+            next <- draft.Next()
+
+    member _.Require(requirement: Requirement) : unit =
+        let guard = requirement.Guard
+        draft.Origin <- requirement.Origin
+        draft.Span <- requirement.Origin.Block.Span
+        draft.End()
+        match requirement.Condition.Clause with
+        | Clause.Compare(a, sense, span) ->
+            draft.Span <- span
+            match (if isNull guard then ChanceToBinaries.recognize columns a sense else None), sense with
+            | Some(column, condition, level), _ ->
+                draft.Span <- columns.Definitions[column].Span
+                ChanceToBinaries.atLeast draft (fun _ _ -> false) condition level
+            | None, Sense.AtMost -> draft.AddGuardedRow("", guard, draft.Bound(Side.Above, a), -infinity, 0.0) |> ignore
+            | None, Sense.AtLeast -> draft.AddGuardedRow("", guard, draft.Bound(Side.Below, a), 0.0, infinity) |> ignore
+            | None, Sense.Equal -> draft.AddGuardedRow("", guard, draft.Exact a, 0.0, 0.0) |> ignore
+            | None, _ -> LogicToImplications.enforce draft [] guard requirement.Condition
+        | _ ->
+            draft.Begin LogicToImplications.pass
+            LogicToImplications.enforce draft [] guard requirement.Condition

@@ -1,0 +1,45 @@
+namespace ModelLang.Compiler
+
+open System
+open System.Collections.Generic
+open System.Threading
+open ModelLang.Data
+open ModelLang.Ir
+
+[<RequireQualifiedAccess>]
+type ChanceForm =
+    | Exact
+    | Bonferroni
+    | Cvar
+
+/// Upper bounds on linear forms over the LP relaxation of a program: infinity if there is none.
+type ISupportFunction =
+    inherit IDisposable
+    abstract Maximize: columns: int[] * values: float[] -> float
+
+/// Everything besides the model's text that decides what it compiles to.
+[<Sealed>]
+type CompileSettings() =
+    /// `name` and the text of its value, as `--set` gives them.
+    member val Assignments: IReadOnlyList<KeyValuePair<string, string>> = [||] with get, set
+
+    /// JSON files or workbooks, as `--data` gives them; a later one wins.
+    member val DataFiles: IReadOnlyList<string> = [||] with get, set
+
+    /// Null for the first.
+    member val Objective: string = null with get, set
+    member val Samples: Nullable<int> = Nullable() with get, set
+    member val Seed: int64 = 1L with get, set
+    member val Sampling: Sampling = Sampling.Random with get, set
+    member val Reduce: Nullable<int> = Nullable() with get, set
+    member val Chance: ChanceForm = ChanceForm.Exact with get, set
+    member val Relax: bool = false with get, set
+    member val Cuts: bool = true with get, set
+
+    /// Whether the solver or the file format takes indicator constraints.
+    member val Indicators: bool = true with get, set
+
+    /// The small solves of the bound analysis; null to do without them.
+    member val Support: Func<ConicProgram, ISupportFunction> = null with get, set
+    member val Threads: int = Environment.ProcessorCount with get, set
+    member val Cancellation: CancellationToken = CancellationToken.None with get, set

@@ -1,0 +1,74 @@
+/// Measures and statistics: a number on data, an atom on decisions.
+module internal ModelLang.Compiler.Measures
+
+open System
+open ModelLang.Data
+open ModelLang.Syntax
+
+/// The mean of the largest `tail` of the resampled means.
+let resampledTail (bootstrap: Bootstrap) (values: float[]) (tail: float) : float =
+    let mean (counts: int[]) =
+        let mutable sum = 0.0
+        for k in 0 .. counts.Length - 1 do
+            sum <- sum + float counts[k] * values[k]
+        sum / float values.Length
+    Statistics.TailMean(Array.map mean bootstrap.Counts, bootstrap.Probabilities, tail)
+
+/// The measure's value, given its argument as a slot; a probability's argument is a truth value.
+let evaluate (context: Context) (span: Span) (atom: Atom) (argument: Slot) : float =
+    let space = context.Space
+    match argument, atom with
+    | Slot.Fixed x, _ -> x
+    | _, Atom.Tail(_, tail) ->
+        let values, weights = space.Distribution(argument, span)
+        Statistics.TailMean(values, weights, tail)
+    | _, Atom.Quantile(_, level) ->
+        let values, weights = space.Distribution(argument, span)
+        Statistics.Quantile(values, weights, level)
+    | _, Atom.Supremum _ -> Array.max (fst (space.Distribution(argument, span)))
+    | _, Atom.ResampledTail(_, tail, resamples) ->
+        resampledTail (context.Bootstrap(span, resamples)) (space.Values(space.Full, [| argument |], span)[0]) tail
+    | _ -> space.Mean(argument, span)
+
+let private result (argument: Slot) (x: float) : Value =
+    if argument.OnDecisions then Value.ofSlot (Slot.decided x) else Value.number x
+
+let measure (context: Context) (span: Span) (make: Affine -> Atom) (argument: Value) : Value =
+    if not (hasDecisions argument) then
+        let slot = asData span argument
+        result slot (evaluate context span (make (Affine.data slot)) slot)
+    else
+        let a = asAffine span argument
+        if context.Columns.StageOf a = 1 then argument else context.Define(span, make a)
+
+/// Where only the data is random and the laws know their means, no scenario is needed.
+let expectation (context: Context) (span: Span) (argument: Value) : Value =
+    let a = asAffine span argument
+    let isClosed =
+        a.Length > 0
+        && a.Columns |> Array.forall (fun column -> context.Columns.Stage[column] = 1)
+        && Affine.slots a |> Seq.forall (context.Space.ClosedMean >> Option.isSome)
+    if isClosed then
+        Value.ofAffine (a |> Affine.mapData (fun slot -> Slot.constant (context.Space.Mean(slot, span))))
+    else
+        measure context span Atom.Expectation argument
+
+let tail (context: Context) (span: Span) (mass: float) (argument: Value) : Value =
+    if mass = 1.0 then expectation context span argument
+    elif mass = 0.0 then measure context span Atom.Supremum argument
+    else measure context span (fun a -> Atom.Tail(a, mass)) argument
+
+let probability (context: Context) (span: Span) (argument: Value) : Value =
+    let condition = asCondition context.Columns span argument
+    match condition.Clause with
+    | Clause.Given slot -> result slot (Math.Round(evaluate context span (Atom.Probability condition) slot, 13))
+    | _ -> context.Define(span, Atom.Probability condition)
+
+let covariance (context: Context) (span: Span) (y: Slot) (z: Slot) : Value =
+    let scenarios = context.Space.Covering(Tape [| y; z |])
+    let values = context.Space.Values(scenarios, [| y; z |], span)
+    let centred =
+        values
+        |> Array.map (fun xs ->
+            let mean = Statistics.Mean(xs, scenarios.Probabilities) in xs |> Array.map (fun x -> x - mean))
+    Value.number (Statistics.Mean(Array.map2 (*) centred[0] centred[1], scenarios.Probabilities))
