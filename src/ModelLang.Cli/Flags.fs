@@ -1,0 +1,107 @@
+/// The flags of the verbs that read a model.
+module ModelLang.Cli.Flags
+
+open Argu
+open ModelLang
+
+type Flag =
+    | [<MainCommand>] File of file: string list
+    | Set of ``name=value``: string
+    | Data of file: string
+    | Objective of name: string
+    | Samples of count: string
+    | Seed of number: string
+    | Sampling of scheme: string
+    | Reduce of count: string
+    | Method of name: string
+    | Solver of name: string
+    | Chance of form: string
+    | Grid of steps: string
+    | Relax
+    | No_Cuts
+    | Gap of share: string
+    | Time_Limit of seconds: string
+    | Threads of count: string
+    | Checkpoint of file: string
+    | Json
+    | [<AltCommandLine("-o")>] Output of path: string
+    | Fixed_Mps
+
+    interface IArgParserTemplate with
+        member this.Usage =
+            match this with
+            | File _ -> "a .sopt model, or an .mps, .lp, .cbf, .dat-s or SMPS file."
+            | Set _ -> "replace the right side of a param or set; repeatable."
+            | Data _ -> "parameters and sets by name, from a JSON object or a workbook's sheets."
+            | Objective _ -> "which objective to solve (default: the first)."
+            | Samples _ -> "draw this many scenarios, or branches per node (default: 1000 where needed)."
+            | Seed _ -> "the seed of the draws (default: 1)."
+            | Sampling _ -> "random, latin, sobol or antithetic (default: random)."
+            | Reduce _ -> "cluster the scenarios to this many."
+            | Method _ -> "auto, extensive, benders, generate, sddp or hedging (default: auto)."
+            | Solver _ -> "auto, highs, scip, glop, pdlp, conic, csdp or sdpa (default: auto)."
+            | Chance _ -> "exact, bonferroni or cvar (default: exact)."
+            | Grid _ -> "under sddp, put continuous states on this many steps."
+            | Relax -> "drop integrality, and add cuts until none is violated."
+            | No_Cuts -> "ignore cut statements."
+            | Gap _ -> "the relative gap at which an answer is optimal (default: 1e-4)."
+            | Time_Limit _ -> "stop after this many seconds, with the best answer so far."
+            | Threads _ -> "how many workers to use (default: all cores)."
+            | Checkpoint _ -> "keep a decomposition's progress in this file, and resume from it."
+            | Json -> "print the result as one JSON object, and nothing else."
+            | Output _ -> "compile: the .mps, .lp, .cbf, .dat-s or .cor file to write. Other verbs: a .json result."
+            | Fixed_Mps -> "compile: write MPS in the fixed format, not the free one."
+
+[<NoComparison; NoEquality>]
+type Request = { Files: string list; Options: Options; Json: bool; Output: string option; FixedMps: bool }
+
+/// Wrong usage, which ends with exit code 2.
+exception Misuse of string
+
+let private apply (request: Request) (flag: Flag) : Request =
+    let option (name: string) (text: string) =
+        try
+            { request with Options = request.Options.With(name, text) }
+        with :? System.FormatException as error ->
+            raise (Misuse error.Message)
+    match flag with
+    | File files ->
+        match files |> List.tryFind (fun file -> file.StartsWith '-') with
+        | Some unknown -> raise (Misuse("there is no flag " + unknown))
+        | None -> { request with Files = request.Files @ files }
+    | Set text -> option "set" text
+    | Data text -> option "data" text
+    | Objective text -> option "objective" text
+    | Samples text -> option "samples" text
+    | Seed text -> option "seed" text
+    | Sampling text -> option "sampling" text
+    | Reduce text -> option "reduce" text
+    | Method text -> option "method" text
+    | Solver text -> option "solver" text
+    | Chance text -> option "chance" text
+    | Grid text -> option "grid" text
+    | Relax -> option "relax" "true"
+    | No_Cuts -> option "no-cuts" "true"
+    | Gap text -> option "gap" text
+    | Time_Limit text -> option "time-limit" text
+    | Threads text -> option "threads" text
+    | Checkpoint text -> option "checkpoint" text
+    | Json -> { request with Json = true }
+    | Output path -> { request with Output = Some path }
+    | Fixed_Mps -> { request with FixedMps = true }
+
+/// `--name=value` is `--name value`.
+let private separated (argument: string) : string[] =
+    let equals = argument.IndexOf '='
+    if argument.StartsWith("--", System.StringComparison.Ordinal) && equals > 0 then
+        [| argument.Substring(0, equals); argument.Substring(equals + 1) |]
+    else
+        [| argument |]
+
+let parser<'Flag when 'Flag :> IArgParserTemplate> (verb: string) (summary: string) : ArgumentParser<'Flag> =
+    ArgumentParser.Create<'Flag>("modelc " + verb, summary, usageStringCharacterWidth = 100, checkStructure = false)
+
+let parse (verb: string) (summary: string) (arguments: string[]) : Request =
+    let start = { Files = []; Options = Options(); Json = false; Output = None; FixedMps = false }
+    (parser<Flag> verb summary).ParseCommandLine(Array.collect separated arguments).GetAllResults()
+    |> List.fold apply start

@@ -1,0 +1,119 @@
+using System.Diagnostics;
+using Microsoft.FSharp.Core;
+using ModelLang.Compiler;
+using ModelLang.Formats;
+using ModelLang.Methods;
+using ModelLang.Running;
+using ModelLang.Semantics;
+using ModelLang.Syntax;
+
+namespace ModelLang;
+
+/// <summary>
+/// A <c>.sopt</c> model or a problem file. A fault in either is never thrown: it comes back as a result with
+/// diagnostics. A model may be solved any number of times, with other options and data.
+/// </summary>
+public sealed class Model
+{
+    private readonly string path;
+    private readonly Semantics.Model? text;
+    private readonly Diagnostic? unreadable;
+
+    private Model(string path, Semantics.Model? text, Diagnostic? unreadable) =>
+        (this.path, this.text, this.unreadable) = (path, text, unreadable);
+
+    /// <summary>Reads a model with its imports; or names an MPS, LP, SMPS, CBF or SDPA file, by its extension.</summary>
+    public static Model Load(string path)
+    {
+        if (ProblemFile.IsProblem(path))
+            return new(path, null, null);
+        var read = SourceFile.read(path);
+        return read.IsOk ? Of(read.ResultValue) : new(path, null, new(read.ErrorValue));
+    }
+
+    /// <summary>A model from its text. Imports and data files are found beside <paramref name="path"/>.</summary>
+    public static Model FromText(string text, string path = "model.sopt") => Of(new SourceText(path, text));
+
+    /// <summary>Loads the default solver, so that a solve that starts a little later need not wait for it.</summary>
+    public static void WarmUp() => MethodRunner.WarmUp();
+
+    /// <summary>Finds the errors in the model and its data. It loads no solver.</summary>
+    public Result Check(Options? options = null, CancellationToken cancellation = default) => Guarded(options, (merged, token) =>
+    {
+        if (text is null)
+            return Prepare(merged, forFile: false, Stopwatch.StartNew(), run => run.Describe(), token);
+        var diagnostics = Diagnostic.All(Compilation.check(text, Compiling.Settings(merged, forFile: false, token)));
+        return new(Array.Exists(diagnostics, found => found.IsError) ? Status.Error : Status.Ok) { Diagnostics = diagnostics };
+    }, cancellation);
+
+    /// <summary>Compiles, solves and verifies. Cancelling gives the best answer so far, with its bounds.</summary>
+    public Result Solve(Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
+        Compile(options, forFile: false, run => run.Solve(progress, cancellation), cancellation);
+
+    /// <summary>Compiles, and writes the lowered problem if there is a path, whose extension picks the format.</summary>
+    public Result Compile(Options? options = null, string? output = null, bool fixedMps = false, CancellationToken cancellation = default) =>
+        Compile(options, output is not null, run => output is null ? run.Describe() : run.Write(output, fixedMps), cancellation);
+
+    /// <summary>Compiles, and gives each pass that ran in <see cref="Result.Explanation"/>.</summary>
+    public Result Explain(Options? options = null, CancellationToken cancellation = default) =>
+        Compile(options, forFile: false, run => run.Explain(), cancellation);
+
+    private static Model Of(SourceText source) =>
+        new(source.Path, Checker.check(FuncConvert.FromFunc<string, FSharpResult<SourceText, Syntax.Diagnostic>>(SourceFile.read), source), null);
+
+    private static Result Refusal(params Diagnostic[] diagnostics) => new(Status.Error) { Diagnostics = diagnostics };
+
+    private Result Compile(Options? options, bool forFile, Func<Run, Result> act, CancellationToken cancellation)
+    {
+        var clock = Stopwatch.StartNew();
+        return Guarded(options, (merged, token) => Prepare(merged, forFile, clock, act, token), cancellation);
+    }
+
+    private Result Prepare(Options options, bool forFile, Stopwatch clock, Func<Run, Result> act, CancellationToken cancellation)
+    {
+        if (text is null)
+        {
+            var loaded = ProblemFile.Read(path, options.Samples, options.Seed ?? 1);
+            Diagnostic[] warnings = [.. loaded.Warnings.Select(warning => Diagnostic.Of("W701", warning))];
+            return act(new(new FileProblem(path, loaded, options), options, warnings, clock));
+        }
+        var settings = Compiling.Settings(options, forFile, cancellation);
+        var compiled = Compilation.compile(text, settings);
+        var diagnostics = Diagnostic.All(compiled.Diagnostics);
+
+        // An answer that was cut short is still verified.
+        settings.Cancellation = CancellationToken.None;
+        return compiled.Model is null ? Refusal(diagnostics) : act(new(new CompiledProblem(compiled.Model.Value), options, diagnostics, clock));
+    }
+
+    /// <summary>Settles the options, holds compilation to the time limit, and turns what may go wrong into a result.</summary>
+    private Result Guarded(Options? given, Func<Options, CancellationToken, Result> act, CancellationToken cancellation)
+    {
+        if (unreadable is not null)
+            return Refusal(unreadable);
+        var faults = new List<Diagnostic>();
+        var options = text is null ? given ?? new() : Compiling.Merge(text, given ?? new(), faults);
+        if (faults.Count > 0)
+            return Refusal([.. faults]);
+        using var timed = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        if (options.TimeLimit is < 2e6 and double seconds)
+            timed.CancelAfter(TimeSpan.FromSeconds(seconds));
+        try
+        {
+            return act(options, timed.Token);
+        }
+        catch (OperationCanceledException)
+        {
+            return new(Status.Limit) { Diagnostics = [Diagnostic.Of("W605", "stopped before the model was compiled")] };
+        }
+        catch (ProblemFileException error)
+        {
+            return Refusal(Diagnostic.Of(error));
+        }
+        catch (Exception error) when (error is ProgramTooLargeException or OutOfMemoryException)
+        {
+            string title = error is OutOfMemoryException ? "the problem does not fit in memory" : error.Message;
+            return Refusal(Diagnostic.Of("E409", title, "take fewer scenarios with --samples, or solve with a --method that decomposes"));
+        }
+    }
+}

@@ -1,0 +1,185 @@
+using ModelLang.Data;
+using ModelLang.Ir;
+
+namespace ModelLang.Running;
+
+/// <summary>Checks a policy against a problem file's own rows, along every path or, in a huge tree, a seeded sample.</summary>
+internal sealed class ProgramCheck
+{
+    private const double Tolerance = 1e-6;
+    private const int MostPaths = 2_000_000;
+    private const int SampledPaths = 1000;
+    private const int Block = 256;
+
+    private readonly StagedProgram program;
+    private readonly IPolicy policy;
+    private readonly int threads;
+    private readonly bool isComplete;
+    private readonly bool isIndependent;
+
+    public ProgramCheck(StagedProgram program, IPolicy policy, int threads)
+    {
+        (this.program, this.policy, this.threads) = (program, policy, threads);
+        isIndependent = program.Levels.All(level => level.IsIndependent);
+        isComplete = !isIndependent || CountScenarios(program) <= MostPaths;
+        First = new double[program.Template.ColumnCount];
+        int[] path = new int[program.Levels.Count];
+        FindPath(0, path);
+        policy.Follow(path, First, []);
+    }
+
+    /// <summary>The columns along the first path.</summary>
+    public double[] First { get; }
+
+    public static double CountScenarios(StagedProgram program) =>
+        program.Levels.Aggregate(1.0, (count, level) => level.IsIndependent ? count * level.Count : level.Count);
+
+    public Reading Run()
+    {
+        int count = isComplete ? (int)CountScenarios(program) : SampledPaths;
+        var blocks = new Tally[(count + Block - 1) / Block];
+        Parallel.For(0, blocks.Length, new() { MaxDegreeOfParallelism = threads }, block =>
+            blocks[block] = Walk(block * Block, Math.Min(count, (block + 1) * Block)));
+        var worst = blocks.MaxBy(block => block.Violation)!;
+        double objective = isComplete ? blocks.Sum(block => block.Cost) : double.NaN;
+        return new(new(worst.Violation <= Tolerance, worst.Violation), worst.What, objective);
+    }
+
+    private void FindPath(int number, int[] path)
+    {
+        var random = isComplete ? null : new Random(number);
+        for (int k = path.Length - 1; k >= 0; k--)
+        {
+            var level = program.Levels[k];
+            path[k] = random?.Next(level.Count) ?? number % level.Count;
+            number = level.IsIndependent ? number / level.Count : level.Parent(path[k]);
+        }
+    }
+
+    private Tally Walk(int first, int stop)
+    {
+        var tally = new Tally();
+        var copy = program.SlotUses.Length == 0 ? program.Template : Writable(program.Template);
+        int[] path = new int[program.Levels.Count];
+        double[] point = new double[copy.ColumnCount], slots = new double[program.SlotStage.Length];
+        for (int number = first; number < stop; number++)
+        {
+            FindPath(number, path);
+            policy.Follow(path, point, []);
+            for (int k = 0; k < path.Length; k++)
+                program.Levels[k].Fill(path[k], slots);
+            double constant = Stamp(copy, slots);
+            Check(copy, point, tally);
+            tally.Cost += WeighedCost(copy, point, path, constant);
+        }
+        return tally;
+    }
+
+    private double WeighedCost(ConicProgram copy, double[] point, int[] path, double constant)
+    {
+        double cost = constant;
+        for (int column = 0; column < point.Length; column++)
+            cost += copy.Cost[column] * point[column];
+        foreach (var term in copy.Quadratic)
+            cost += term.Value * point[term.First] * point[term.Second];
+        for (int k = 0; k < path.Length; k++)
+            cost *= program.Levels[k].Probability(path[k]);
+        return cost;
+    }
+
+    private static ConicProgram Writable(ConicProgram template) => template with
+    {
+        Cost = [.. template.Cost],
+        ColumnLower = [.. template.ColumnLower],
+        ColumnUpper = [.. template.ColumnUpper],
+        RowLower = [.. template.RowLower],
+        RowUpper = [.. template.RowUpper],
+        Rows = template.Rows with { Values = [.. template.Rows.Values] },
+        ConeRows = template.ConeRows with { Values = [.. template.ConeRows.Values] },
+        ConeOffsets = [.. template.ConeOffsets],
+    };
+
+    /// <summary>Writes the slots into the copy, and gives the objective's constant.</summary>
+    private double Stamp(ConicProgram copy, double[] slots)
+    {
+        double[] constant = [copy.Constant];
+        foreach (var use in program.SlotUses)
+        {
+            double[] target = use.Target switch
+            {
+                SlotTarget.Cost => copy.Cost,
+                SlotTarget.ColumnLower => copy.ColumnLower,
+                SlotTarget.ColumnUpper => copy.ColumnUpper,
+                SlotTarget.RowLower => copy.RowLower,
+                SlotTarget.RowUpper => copy.RowUpper,
+                SlotTarget.Coefficient => copy.Rows.Values,
+                SlotTarget.ConeCoefficient => copy.ConeRows.Values,
+                SlotTarget.ConeOffset => copy.ConeOffsets,
+                _ => constant,
+            };
+            target[use.Index] = slots[use.Slot];
+        }
+        return constant[0];
+    }
+
+    private static void Check(ConicProgram copy, double[] point, Tally tally)
+    {
+        for (int column = 0; column < point.Length; column++)
+        {
+            double x = point[column];
+            double outside = Math.Max(copy.ColumnLower[column] - x, x - copy.ColumnUpper[column]) / Math.Max(1, Math.Abs(x));
+            tally.Note(Math.Max(outside, copy.IsInteger[column] ? Math.Abs(x - Math.Round(x)) : 0), copy.ColumnName, column);
+        }
+        for (int row = 0; row < copy.RowCount; row++)
+        {
+            double activity = copy.Rows.Dot(row, point);
+            double outside = Math.Max(copy.RowLower[row] - activity, activity - copy.RowUpper[row]);
+            tally.Note(outside <= 0 ? 0 : outside / Scale(copy.Rows, row, point), copy.RowName, row);
+        }
+        foreach (var indicator in copy.Indicators)
+            tally.Note(point[indicator.Switch] > 0.5 == indicator.When ? point[indicator.Slack] : 0, copy.ColumnName, indicator.Switch);
+        foreach (int[] set in copy.Sos1.Where(set => set.Length > 1))
+            tally.Note(set.Select(column => Math.Abs(point[column])).OrderDescending().ElementAt(1), copy.ColumnName, set[0]);
+        for (int k = 0; k < copy.Cones.Length; k++)
+            tally.Note(ConeViolation(copy, copy.Cones[k], point), cone => $"cone {cone + 1}", k);
+    }
+
+    /// <summary>max(1, the sum of the positive terms, the sum of the negative ones).</summary>
+    private static double Scale(SparseRows rows, int row, double[] point)
+    {
+        double size = 0;
+        for (int p = rows.Start[row]; p < rows.Start[row + 1]; p++)
+            size += Math.Abs(rows.Values[p] * point[rows.Columns[p]]);
+        return Math.Max(1, (size + Math.Abs(rows.Dot(row, point))) / 2);
+    }
+
+    private static double ConeViolation(ConicProgram copy, Cone cone, double[] point)
+    {
+        var rows = Enumerable.Range(cone.FirstRow, cone.Size).ToArray();
+        double[] values = [.. rows.Select(row => copy.ConeRows.Dot(row, point) + copy.ConeOffsets[row])];
+        double scale = rows.Max(row => Math.Max(Scale(copy.ConeRows, row, point), Math.Abs(copy.ConeOffsets[row])));
+        if (cone.Kind == ConeKind.SecondOrder)
+            return (Math.Sqrt(values.Skip(1).Sum(x => x * x)) - values[0]) / scale;
+        int order = (int)Math.Sqrt(2.0 * cone.Size);
+        double[,] matrix = new double[order, order];
+        for (int i = 0, k = 0; i < order; i++)
+        {
+            for (int j = 0; j <= i; j++)
+                matrix[i, j] = matrix[j, i] = values[k++];
+        }
+        return -DenseAlgebra.LeastEigenvalue(matrix) / scale;
+    }
+
+    private sealed class Tally
+    {
+        public double Violation { get; private set; }
+        public string? What { get; private set; }
+        public double Cost { get; set; }
+
+        public void Note(double violation, Func<int, string> name, int index)
+        {
+            if (!(violation <= Violation))
+                (Violation, What) = (double.IsNaN(violation) ? double.PositiveInfinity : violation, $"`{name(index)}`");
+        }
+    }
+}
