@@ -25,11 +25,17 @@ internal sealed class Equilibration
         WeighTriangles(problem.Cones);
 
         // Scaling rows up and columns down by one factor changes only b and q.
-        double side = TypicalSize(Times(problem.B, Rows, 1));
+        double side = TypicalSize(Times(WithoutNoise(problem.B), Rows, 1));
         Vectors.Scale(1 / side, Rows);
         Vectors.Scale(side, Columns);
+        double[] curvature = problem.P?.Scaled(Columns, Columns).Diagonal() ?? [];
+        Objective = 1 / TypicalSize([.. Times(WithoutNoise(problem.Q), Columns, 1), .. curvature]);
+        for (int j = 0; j < curvature.Length; j++)
+        {
+            if (Objective * curvature[j] > 1 || columnSize[j] == 0)
+                Columns[j] *= InverseRoot(Objective * curvature[j]);
+        }
         SparseMatrix? p = problem.P?.Scaled(Columns, Columns);
-        Objective = 1 / TypicalSize([.. Times(problem.Q, Columns, 1), .. p?.Diagonal() ?? []]);
         Vectors.Scale(Objective, p?.Values);
         Scaled = new ConeProblem(
             Times(problem.Q, Columns, Objective), problem.A.Scaled(Rows, Columns), Times(problem.B, Rows, 1), problem.Cones)
@@ -74,6 +80,13 @@ internal sealed class Equilibration
         for (int k = 0; k < product.Length; k++)
             product[k] = values[k] * factors[k] * common;
         return product;
+    }
+
+    /// <summary>What rounding has left of a zero must not set the scale.</summary>
+    private static double[] WithoutNoise(double[] values)
+    {
+        double noise = Math.Max(1e-14, 1e-11 * Math.Min(1, Vectors.Largest(values)));
+        return Array.ConvertAll(values, value => Math.Abs(value) < noise ? 0 : value);
     }
 
     /// <summary>The median size of the entries that are not zero, which a few huge bounds or penalties do not move.</summary>

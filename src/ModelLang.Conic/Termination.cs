@@ -118,7 +118,7 @@ internal sealed class Termination(Equilibration scaling, ConeSettings settings)
     /// <summary>Minus the inner product, less what rounding could account for.</summary>
     private static double Descent(double[] data, double[] direction)
     {
-        double sum = 0;
+        double sum = -1e-10 * Vectors.Largest(direction);
         for (int k = 0; k < data.Length; k++)
             sum -= data[k] * direction[k] + 1e-13 * Math.Abs(data[k] * direction[k]);
         return sum;

@@ -43,8 +43,9 @@ public static class SolverCatalog
             if ((needed & ~solver.Supports) == 0 && (name != Auto || solver is not ExternalSdpSolver))
                 able.Add(solver);
         }
-        // SCIP only approximates a continuous nonlinear program, and gives no duals.
-        if (needed != Features.None && (needed & ProgramFeatures.Discrete) == 0 && able.Remove(Find("scip")!))
+        // SCIP only approximates cones and quadratics, gives no duals, and is slow on some discrete cone programs.
+        bool nonlinear = (needed & ProgramFeatures.Cones) != 0 || needed == Features.Quadratic;
+        if (nonlinear && able.Remove(Find("scip")!))
             able.Add(Find("scip")!);
         if (name == Auto)
             return able.Count > 0 ? new([.. able]) : NoneAble(needed);

@@ -49,7 +49,7 @@ internal sealed class KktSystem
                 Array.Fill(nodeOfRow, -1, cone.First, cone.Size);
                 // A Schur complement is definite, and its small eigenvalues matter where the optimum is not attained.
                 foreach (int column in matrix.SchurColumns)
-                    constants[column] = 1e-20;
+                    constants[column] = cautious ? 1e-20 : 1e-13;
                 continue;
             }
             for (int i = cone.First; i < cone.First + cone.Size; i++)

@@ -82,10 +82,10 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
         // While the cuts are still poor, a rough optimum proposes choices as well as an exact one.
         double open = (Upper - bound) / Math.Max(1, Math.Abs(Upper));
         double gap = precise ? settings.Gap / 10 : Math.Max(settings.Gap / 2, best == null ? 0.01 : Math.Min(0.01, open / 4));
+        // The best answer is not passed as a start: given one, HiGHS has returned its value as a bound that was false.
         return new GuardedSolver().Solve(master.Build(), quiet with
         {
             Gap = gap,
-            Start = best == null ? null : master.Lift(best.Columns!),
             Improved = point =>
             {
                 lock (proposals)

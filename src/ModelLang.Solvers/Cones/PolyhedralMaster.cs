@@ -34,26 +34,7 @@ internal sealed class PolyhedralMaster
         }
     }
 
-    public int RowCount => builder.RowCount;
-
     public ConicProgram Build() => builder.Build();
-
-    /// <summary>The master's point for one of the program.</summary>
-    public double[] Lift(double[] point)
-    {
-        double[] lifted = new double[builder.ColumnCount];
-        point.CopyTo(lifted, 0);
-        for (int c = 0; c < firstColumn.Length; c++)
-        {
-            if (program.Cones[c].Kind != ConeKind.SecondOrder)
-                continue;
-            double[] values = program.ValuesAt(program.Cones[c], point);
-            values.CopyTo(lifted, firstColumn[c]);
-            for (int i = 1; i < values.Length && values[0] > 0; i++)
-                lifted[firstColumn[c] + values.Length - 1 + i] = values[i] * values[i] / values[0];
-        }
-        return lifted;
-    }
 
     /// <summary>Keeps the objective, in the sense of a minimization, from falling below a known bound.</summary>
     public void AddFloor(double bound)
