@@ -44,6 +44,12 @@ internal sealed class ExternalSdpSolver(string name) : ISolver
         if (!(accuracy.Worst <= ConicSolver.Tolerance) && Certificate(form.Problem, layout, x, z) is { } status)
             return new(status);
         Solution answer = ConicSolver.Judge(program, form, new(ConeStatus.Stalled, x, [], z, accuracy, 0), settings, name);
+        // SDPA gives up on an infeasible problem long before its iterate proves anything.
+        if (answer.Status == SolveStatus.Failed && ConicSolver.SolveContinuous(program, settings, out _).Status
+            is (SolveStatus.Infeasible or SolveStatus.InfeasibleOrUnbounded) and var proved)
+        {
+            return new(proved);
+        }
         return answer with { Columns = answer.Columns?[..stated.ColumnCount] };
     }
 
