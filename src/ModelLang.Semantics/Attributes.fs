@@ -8,18 +8,6 @@ open ModelLang.Syntax.Tree
 let private has (test: Attribute -> bool) (symbol: Symbol) = symbol.Syntax.Attributes |> Array.exists (fst >> test)
 let isDiscrete (symbol: Symbol) : bool = has (fun attribute -> attribute.IsInteger || attribute.IsBinary) symbol
 
-/// A variable's or a random's stage, or None where an index or a parameter gives it.
-let stageOf (symbol: Symbol) : int option =
-    let written =
-        symbol.Syntax.Attributes
-        |> Array.tryPick (function
-            | Attribute.AtStage stage, _ -> Some stage.Node
-            | _ -> None)
-    match written with
-    | Some(Node.Number stage) when stage >= 1.0 && stage < 1e9 -> Some(int stage)
-    | Some _ -> None
-    | None -> Some(defaultArg symbol.BlockStage (if symbol.Kind.IsVar then 1 else 2))
-
 let isNonNegative (symbol: Symbol) : bool =
     symbol
     |> has (function
@@ -30,7 +18,7 @@ let isNonNegative (symbol: Symbol) : bool =
 
 /// What is settled at one stage cannot depend on a random of a later one.
 let expectKnownInTime (context: Context) (symbol: Symbol) (what: string) (fact: Fact) : unit =
-    match fact.Random, stageOf symbol with
+    match fact.Random, Stages.stageOf symbol with
     | Present origin, Some stage when origin.Symbol.Kind.IsRandom && defaultArg origin.Stage 0 > stage ->
         {
             Code = "E305"

@@ -18,6 +18,8 @@ type internal Session(loaded: Loader.Loaded) =
     /// The outcome of each `def` for each kind of arguments, by the def's id.
     member val Calls = Dictionary<int, Dictionary<string, Fact * Problem option>>()
     member val ActiveCalls = HashSet<int>()
+    /// How many more def bodies may be checked under a call's arguments.
+    member val CallsLeft = 10_000 with get, set
     /// Each one searches all names, so a file of nothing but unknown names would take quadratic time.
     member val SuggestionsLeft = 200 with get, set
 

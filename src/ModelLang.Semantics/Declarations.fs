@@ -39,12 +39,12 @@ let private originOf (symbol: Symbol) (certainty: Certainty) =
         Term = symbol.Name
         Span = symbol.Syntax.Name.Span
         Certainty = certainty
-        Stage = Attributes.stageOf symbol
+        Stage = Stages.stageOf symbol
     }
 
 /// In a model with no randoms, later stages are just later.
 let private randomness (context: Context) (symbol: Symbol) =
-    match Attributes.stageOf symbol with
+    match Stages.stageOf symbol with
     | Some 1 -> None
     | Some _ when context.Session.Loaded.HasRandoms -> Some(originOf symbol Certainty.Certain)
     | _ -> Some(originOf symbol Certainty.Possible)

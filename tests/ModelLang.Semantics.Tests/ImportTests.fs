@@ -25,7 +25,7 @@ let tests =
             test "gives way to the importer's objectives and options" {
                 let model =
                     (analyzeFiles
-                        [ "m", "import \"b\" minimize own: 1 option seed = 2"; "b", "minimize base: 1 option seed = 1" ])
+                        [ "m", "import \"b\" minimize own: 1 option seed=2"; "b", "minimize base: 1 option seed=1" ])
                         .Model
                 Expect.equal [ for objective in model.Objectives -> objective.Name ] [ "own"; "base" ] ""
                 Expect.equal [ for _, value in model.Options -> value.Span.Text ] [ "2" ] ""
