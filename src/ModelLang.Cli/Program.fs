@@ -5,7 +5,7 @@ open System.IO
 open Argu
 open ModelLang.Cli.Verbs
 
-let private verbs: Verb list = [ Solve.verb; Check.verb; Compile.verb; Explain.verb ]
+let private verbs: Verb list = [ Solve.verb; Check.verb; Compile.verb; Explain.verb; Format.verb; Serve.verb ]
 
 let private usage () : string =
     [

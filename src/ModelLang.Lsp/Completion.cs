@@ -38,12 +38,12 @@ internal static class Completion
 
     private static IEnumerable<CompletionItem> OptionValues(View view, string name) =>
         Options.settingOf(name)?.Value switch
-    {
-        Options.Setting.Choice choice => Words(choice.Item, CompletionKind.Value),
-        { IsObjective: true } => view.Analysis.Model.Objectives.Select(Item),
-        { IsSwitch: true } => Words(["true", "false"], CompletionKind.Keyword),
-        _ => [],
-    };
+        {
+            Options.Setting.Choice choice => Words(choice.Item, CompletionKind.Value),
+            { IsObjective: true } => view.Analysis.Model.Objectives.Select(Item),
+            { IsSwitch: true } => Words(["true", "false"], CompletionKind.Keyword),
+            _ => [],
+        };
 
     /// <summary>After <c>player.</c> or <c>player[...].</c>.</summary>
     private static IEnumerable<CompletionItem> Members(View view, Token[] before)

@@ -129,8 +129,7 @@ let private wrongSide (call: Expr) (callee: Name) (operand: Fact) (result: Fact)
                 Code = "E314"
                 Title = $"`{callee.Text}` is on its non-convex side"
                 Label = "it is convex, so it can only be minimized or bounded from above"
-                Help =
-                    $"it averages the largest values; for a profit write `-{callee.Text}(-profit, ...)`"
+                Help = $"it averages the largest values; for a profit write `-{callee.Text}(-profit, ...)`"
             }
     | _ -> result
 

@@ -71,7 +71,8 @@ let private outcome infer (context: Context) (def: Symbol) (body: Expr) (bound: 
     let key = keyOf context bound
     match variants.TryGetValue key with
     | true, known -> known
-    | _ when variants.Count >= VariantLimit || session.CallsLeft = 0 || not (session.ActiveCalls.Add def.Id) -> Fact.unknown (), None
+    | _ when variants.Count >= VariantLimit || session.CallsLeft = 0 || not (session.ActiveCalls.Add def.Id) ->
+        Fact.unknown (), None
     | _ ->
         session.CallsLeft <- session.CallsLeft - 1
         let found = evaluate infer context def body bound

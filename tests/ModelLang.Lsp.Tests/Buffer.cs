@@ -70,6 +70,9 @@ public sealed class Buffer
     };
 
     private object PositionOf(int offset) =>
-        new { line = Text.AsSpan(0, offset).Count('\n'),
-            character = offset - Text.AsSpan(0, offset).LastIndexOf('\n') - 1 };
+        new
+        {
+            line = Text.AsSpan(0, offset).Count('\n'),
+            character = offset - Text.AsSpan(0, offset).LastIndexOf('\n') - 1
+        };
 }

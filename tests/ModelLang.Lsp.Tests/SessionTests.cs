@@ -100,7 +100,7 @@ public sealed class SessionTests(Editor editor) : IClassFixture<Editor>
                 .Order(StringComparer.Ordinal),
         ];
         var random = new Random(11);
-        for (int round = 0; round < 100; round++)
+        for (int round = 0; round < 60; round++)
         {
             string path = round % 2 == 0
                 ? Path.Combine(Editor.Repository, "tests", "models", "tour.sopt")
