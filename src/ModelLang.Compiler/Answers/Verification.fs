@@ -3,6 +3,7 @@
 module internal ModelLang.Compiler.Verification
 
 open System
+open System.Collections.Generic
 open ModelLang.Compiler.Passes
 open ModelLang.Syntax
 
@@ -34,7 +35,7 @@ let private plainChecker
         found.ToArray()
     let ownColumns = chosen columns columns.Count (fun column -> not columns.IsAtom[column] && columnOf column >= 0)
     let ownRows = chosen rows draft.PlainRows (fun _ -> true)
-    let slotsOf (source: Collections.Generic.Dictionary<int, Slot>) (count: int) : Slot[] =
+    let slotsOf (source: Dictionary<int, Slot>) (count: int) : Slot[] =
         let slots = Array.zeroCreate (if isLater then count else 0)
         for KeyValue(index, slot) in source do
             if index < slots.Length then
@@ -81,8 +82,18 @@ let private requirements (draft: Draft) (at: Substitution) (canMeasure: bool) : 
             columns.AtomOf
             >> Option.exists (fun atom -> atom.IsMeasure || Array.exists hasMeasure atom.Arguments)
         )
+    let gaussian = Dictionary<Provenance, float>()
+    for origin, a, z in draft.GaussianRows do
+        let mean, deviation = (Gaussian.moments draft.Space (at.Value a)).Value
+        let margin = if z = infinity then deviation else z * deviation
+        gaussian[origin] <-
+            max (gaussian.GetValueOrDefault origin) ((mean + margin) / max 1.0 (max (abs mean) (abs margin)))
     let violation (requirement: Requirement) =
         match requirement.Condition.Clause with
+        | Clause.Compare(a, sense, _) when
+            gaussian.ContainsKey requirement.Origin && (ChanceToBinaries.recognize columns a sense).IsSome
+            ->
+            Slot.constant gaussian[requirement.Origin]
         | Clause.Compare(a, sense, _) when
             isNull requirement.Guard && (ChanceToBinaries.recognize columns a sense).IsSome
             ->

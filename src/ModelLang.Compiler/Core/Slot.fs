@@ -42,6 +42,9 @@ type internal Slot(op: SlotOp, args: Slot[], stage: int, onDecisions: bool, isTr
     member _.OnDecisions: bool = onDecisions
     member _.IsTruth: bool = isTruth
 
+    /// If it is an inequality, the smaller side less the larger one, so that its probability may have a closed form.
+    member val Excess: Slot = null with get, set
+
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Slot =
     let leaf (op: SlotOp) (stage: int) : Slot = Slot(op, [||], stage, op.IsDecision || op.IsDual, false)

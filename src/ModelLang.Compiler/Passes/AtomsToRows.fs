@@ -8,6 +8,8 @@ type Dispatcher(draft: Draft) =
     let columns = draft.Columns
     let products = ProductToMcCormick.Products draft
     let lookups = LookupToBinaries.Lookups draft
+    let isDiscrete = ProductToMcCormick.isDiscrete draft.Context.Instance
+    do draft.Convexify <- QuadraticToCones.convexify draft
 
     let notAMinimum () =
         draft.NotConvex(
@@ -42,8 +44,7 @@ type Dispatcher(draft: Draft) =
         | Atom.SumLargest(items, count) -> ExtremaToRows.sumLargest draft side items count
         | Atom.Piecewise(x, xs, ys) -> PiecewiseToSegments.lower draft side x xs ys
         | Atom.Lookup(index, keys, entries) -> lookups.Lower(side, index, keys, entries)
-        | Atom.Product(a, b) when Array.exists (ProductToMcCormick.isDiscrete draft.Context.Instance) [| a; b |] ->
-            products.Lower(side, a, b)
+        | Atom.Product(a, b) when isDiscrete a || isDiscrete b -> products.Lower(side, a, b)
         | Atom.Quantile(z, level) -> ChanceToBinaries.quantile draft side z level
         | _ when atom.IsMeasure ->
             let value = this.InMean(side, atom)
@@ -51,7 +52,14 @@ type Dispatcher(draft: Draft) =
                 "measure",
                 Affine.combine [ side.Sign, value; -side.Sign, Affine.column draft.Defining ]
             )
-        | _ -> unsupported draft.Span "a cone"
+        | Atom.Norm(v, p) -> PowersToCones.norm draft side v p
+        | Atom.QuadraticOverLinear(v, divisor) -> PowersToCones.quadraticOverLinear draft side v divisor
+        | Atom.Power(a, 0.5) when side.IsAbove && QuadraticToCones.trySquareRoot draft a -> ()
+        | Atom.Power(a, exponent) when exponent > 2.0 && exponent <= 8.0 && Member.isWhole exponent && isDiscrete a ->
+            let lower = draft.NewAtom(if exponent = 3.0 then Atom.Product(a, a) else Atom.Power(a, exponent - 1.0))
+            draft.Tie("power", side, draft.Bound(side, draft.NewAtom(Atom.Product(a, lower))))
+        | Atom.Power(a, exponent) -> PowersToCones.power draft side a exponent
+        | _ -> invalidOp "a quadratic term was not rewritten with its row"
 
     /// Lowers what is queued, and what that queues. `attempt` reports an error and lets the rest go on.
     member this.Drain(attempt: (unit -> unit) -> unit) : unit =
@@ -78,11 +86,18 @@ type Dispatcher(draft: Draft) =
             match (if isNull guard then ChanceToBinaries.recognize columns a sense else None), sense with
             | Some(column, condition, level), _ ->
                 draft.Span <- columns.Definitions[column].Span
-                ChanceToBinaries.atLeast draft (fun _ _ -> false) condition level
+                ChanceToBinaries.atLeast draft condition level
+            | None, (Sense.AtMost | Sense.AtLeast) when
+                QuadraticToCones.tryRow draft guard a (if sense.IsAtMost then 1.0 else -1.0)
+                ->
+                ()
             | None, Sense.AtMost -> draft.AddGuardedRow("", guard, draft.Bound(Side.Above, a), -infinity, 0.0) |> ignore
             | None, Sense.AtLeast -> draft.AddGuardedRow("", guard, draft.Bound(Side.Below, a), 0.0, infinity) |> ignore
             | None, Sense.Equal -> draft.AddGuardedRow("", guard, draft.Exact a, 0.0, 0.0) |> ignore
             | None, _ -> LogicToImplications.enforce draft [] guard requirement.Condition
+        | Clause.Semidefinite(triangle, span) ->
+            draft.Span <- span
+            PowersToCones.semidefinite draft guard triangle
         | _ ->
             draft.Begin LogicToImplications.pass
             LogicToImplications.enforce draft [] guard requirement.Condition

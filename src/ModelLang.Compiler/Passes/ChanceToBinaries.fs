@@ -71,11 +71,14 @@ let private byCvar (draft: Draft) (conjuncts: Condition[]) (risk: float) : unit 
     let worst = if pieces.Length = 1 then pieces[0] else draft.NewAtom(Atom.Maximum pieces)
     draft.AtMostZero("level", (if risk <= 0.0 then worst else draft.NewAtom(Atom.Tail(worst, risk))))
 
-/// P(condition) >= level. `closedForm` may take a single row off its hands.
-let atLeast (draft: Draft) (closedForm: Condition -> float -> bool) (condition: Condition) (level: float) : unit =
-    let single (part: Condition) (risk: float) =
-        if not (closedForm part risk) then
-            exactly draft part (risk + Tolerance)
+/// P(condition) >= level.
+let atLeast (draft: Draft) (condition: Condition) (level: float) : unit =
+    let separately (parts: Condition[]) (risk: float) =
+        let closedForms = parts |> Array.choose (fun part -> GaussianChanceToCone.find draft part risk)
+        if closedForms.Length = parts.Length && draft.Defining < 0 then
+            closedForms |> Array.iter (fun lower -> lower ())
+        else
+            parts |> Array.iter (fun part -> exactly draft part (risk + Tolerance))
     let certain, random = Condition.conjuncts condition |> Array.partition (fun part -> stageOf draft part = 1)
     let risk = 1.0 - level
     if level > 1.0 + Tolerance then
@@ -95,9 +98,8 @@ let atLeast (draft: Draft) (closedForm: Condition -> float -> bool) (condition: 
                     Assumptions = "none; the result implies the chance constraint"
                     Exactness = Exactness.Conservative
                 }
-            for part in random do
-                single part (risk / float random.Length)
-        | ChanceForm.Exact, [| only |] -> single only risk
+            separately random (risk / float random.Length)
+        | ChanceForm.Exact, [| _ |] -> separately random risk
         | ChanceForm.Exact, _ -> exactly draft (Condition.all random) (risk + Tolerance)
 
 /// A comparison of one probability with a constant, as (condition, level) for P(condition) >= level.
@@ -128,4 +130,4 @@ let quantile (draft: Draft) (side: Side) (z: Affine) (level: float) : unit =
     let level = max level (1.5 * Tolerance)
     let within = Condition.compare draft.Span (Affine.combine [ side.Sign, bounded; -side.Sign, t ]) Sense.AtMost
     draft.Slack.Add(Affine.scale side.Sign bounded)
-    atLeast draft (fun _ _ -> false) within (if side.IsAbove then level else min 1.0 (1.0 - level + 2.5 * Tolerance))
+    atLeast draft within (if side.IsAbove then level else min 1.0 (1.0 - level + 2.5 * Tolerance))

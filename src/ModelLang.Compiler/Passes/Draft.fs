@@ -74,6 +74,9 @@ type internal Draft(context: Context) =
     /// Strict comparisons that were read as their closures.
     member val Closures = ResizeArray<Span>()
 
+    /// Chance rows in closed form: mean(a) + z sd(a) <= 0.
+    member val GaussianRows = ResizeArray<Provenance * Affine * float>()
+
     /// Rewrites the products of continuous decisions in an expression, which are convex only as a whole.
     member val Convexify: Side -> Affine -> Affine = (fun _ a -> a) with get, set
 
@@ -98,6 +101,13 @@ type internal Draft(context: Context) =
 
     member _.Record: PassRecord option = record
     member _.End() : unit = record <- None
+
+    /// Runs another pass in the middle of this one.
+    member _.Aside(work: unit -> 'a) : 'a =
+        let interrupted = record
+        let result = work ()
+        record <- interrupted
+        result
 
     member _.IsWanted(column: int, side: Side) : bool =
         wanted.ContainsKey column && wanted[column].[slotOfSide side].IsSome

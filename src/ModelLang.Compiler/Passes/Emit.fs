@@ -27,6 +27,9 @@ let private keptColumns (draft: Draft) (goal: Goal) : int[] =
             isKept[rows.Columns[position]] <- true
         for column in Seq.append [ goal.Cost ] (draft.Cones |> Seq.collect _.Entries) |> Seq.collect _.Columns do
             isKept[column] <- true
+        for term in goal.Quadratic do
+            isKept[term.First] <- true
+            isKept[term.Second] <- true
         [|
             for column in 0 .. columns.Count - 1 do
                 if isKept[column] then

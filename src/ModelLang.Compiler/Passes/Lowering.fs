@@ -13,7 +13,7 @@ let prepare (draft: Draft) (diagnostics: ResizeArray<Diagnostic>) : Emit.Goal * 
     let instance = draft.Context.Instance
     let attempt (step: unit -> unit) = Instantiate.attempt diagnostics draft.Span step |> ignore
     let dispatcher = AtomsToRows.Dispatcher draft
-    let parts: ObjectiveToCost.Parts ref = ref { Plain = Affine.constant 0.0; Risks = [||] }
+    let parts: ObjectiveToCost.Parts ref = ref { Plain = Affine.constant 0.0; Risks = [||]; Quadratic = [||] }
     attempt (fun () -> parts.Value <- ObjectiveToCost.split draft dispatcher)
     let failed = System.Collections.Generic.HashSet<Block>(HashIdentity.Reference)
     for requirement in instance.Requirements do
@@ -30,7 +30,7 @@ let prepare (draft: Draft) (diagnostics: ResizeArray<Diagnostic>) : Emit.Goal * 
             {
                 Cost = parts.Value.Plain
                 Measure = [| MeasureTerm.Mean |]
-                Quadratic = [||]
+                Quadratic = parts.Value.Quadratic
                 Maximize = instance.Objective.Maximize
             }
     attempt (fun () ->

@@ -12,13 +12,28 @@ open ModelLang.Ir
 [<NoComparison; NoEquality>]
 type Risk = { Weight: float; Definition: Definition; Argument: Affine }
 
-/// To be minimized: the mean of Plain, plus the risks.
+/// To be minimized: the mean of Plain, plus the risks, plus the quadratic terms.
 [<NoComparison; NoEquality>]
-type Parts = { Plain: Affine; Risks: Risk[] }
+type Parts = { Plain: Affine; Risks: Risk[]; Quadratic: QuadraticTerm[] }
 
 let private at (draft: Draft) (definition: Definition) : unit =
     draft.Origin <- draft.Context.Instance.Objective.Origin
     draft.Span <- definition.Span
+
+/// The squares multiplied out, for a solver that takes a quadratic objective.
+let private expand (linear: Affine) (roots: Affine[]) : Affine * QuadraticTerm[] =
+    let products = System.Collections.Generic.Dictionary<int64, float>()
+    for root in roots do
+        for i in 0 .. root.Length - 1 do
+            for j in 0..i do
+                let key =
+                    (int64 (max root.Columns[i] root.Columns[j]) <<< 32) + int64 (min root.Columns[i] root.Columns[j])
+                products.TryAdd(key, 0.0) |> ignore
+                products[key] <- products[key] + (if i = j then 1.0 else 2.0) * root.Weights[i] * root.Weights[j]
+    let crossTerms =
+        roots |> Array.map (fun root -> root.Constant, Affine.shift -root.Constant (Affine.scale 2.0 root))
+    Affine.combine [ 1.0, linear; yield! crossTerms ],
+    [| for KeyValue(key, value) in products -> QuadraticTerm(int (key >>> 32), int key, value) |]
 
 /// Opens the measures that stand in the objective itself, and queues the atoms below them.
 let split (draft: Draft) (dispatcher: AtomsToRows.Dispatcher) : Parts =
@@ -52,10 +67,17 @@ let split (draft: Draft) (dispatcher: AtomsToRows.Dispatcher) : Parts =
     draft.End()
     draft.Origin <- objective.Origin
     draft.Span <- objective.Origin.Block.Span
-    {
-        Plain = (if isFlat then objective.Value else draft.Bound(Side.Above, plain.ToAffine()))
-        Risks = risks.ToArray()
-    }
+    if isFlat then
+        { Plain = objective.Value; Risks = [||]; Quadratic = [||] }
+    else
+        let plain = plain.ToAffine()
+        let isCertain = draft.Space.Stages = 1 || (risks.Count = 0 && columns.StageOf plain = 1)
+        let linear, quadratic =
+            match (if isCertain then QuadraticToCones.trySquares draft plain else None) with
+            | Some squares -> expand squares.Linear (QuadraticToCones.roots draft squares)
+            | None -> plain, [||]
+        draft.End()
+        { Plain = draft.Bound(Side.Above, linear); Risks = risks.ToArray(); Quadratic = quadratic }
 
 /// The part that is known at stage 1, and the rest.
 let private byStage (draft: Draft) (a: Affine) : Affine * Affine =

@@ -97,9 +97,10 @@ let rec compare (context: Context) (span: Span) (relation: Relation) (a: Value) 
         | difference -> compare context span relation difference (Value.number 0.0)
     | _ ->
         let x, y = asData span a, asData span b
-        Value.ofSlot (
-            Slot.test span (if x.OnDecisions || y.OnDecisions then holdsNearly relation else holds relation) x y
-        )
+        let truth = Slot.test span (if x.OnDecisions || y.OnDecisions then holdsNearly relation else holds relation) x y
+        if not (isEquality || truth.Op.IsConstant) then
+            truth.Excess <- if relation.IsAtMost || relation.IsLess then Slot.subtract x y else Slot.subtract y x
+        Value.ofSlot truth
 
 and private equivalence (context: Context) (span: Span) (same: bool) (a: Value) (b: Value) : Value =
     let x, y = asCondition context.Columns span a, asCondition context.Columns span b

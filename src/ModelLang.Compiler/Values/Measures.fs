@@ -61,7 +61,11 @@ let tail (context: Context) (span: Span) (mass: float) (argument: Value) : Value
 let probability (context: Context) (span: Span) (argument: Value) : Value =
     let condition = asCondition context.Columns span argument
     match condition.Clause with
-    | Clause.Given slot -> result slot (Math.Round(evaluate context span (Atom.Probability condition) slot, 13))
+    | Clause.Given slot ->
+        match Option.ofObj slot.Excess |> Option.bind (Gaussian.moments context.Space) with
+        | Some(mean, deviation) when deviation > 1e-7 * max 1.0 (abs mean) ->
+            result slot (Statistics.NormalCdf(-mean / deviation))
+        | _ -> result slot (Math.Round(evaluate context span (Atom.Probability condition) slot, 13))
     | _ -> context.Define(span, Atom.Probability condition)
 
 let covariance (context: Context) (span: Span) (y: Slot) (z: Slot) : Value =
