@@ -76,11 +76,12 @@ type private Checking(session: Session) =
     member private this.Check(symbol: Symbol) : unit =
         symbol.Owner |> Option.iter (fun owner -> this.Require(owner, false) |> ignore)
         let context = this.ContextOf(Some symbol)
-        refer context symbol.Syntax.Name.Span (Target.Symbol symbol)
+        refer context symbol.Syntax.Name.Span (session.TargetOf symbol)
         if not symbol.Syntax.Body.IsBroken then
             let loop = Declarations.enterDomain context symbol
             let head = Declarations.provisional context symbol loop
-            locals[symbol.Id] <- Some loop.Inner.Locals
+            if symbol.Syntax.Body.IsBlock then
+                locals[symbol.Id] <- Some loop.Inner.Locals
             facts[symbol.Id] <- Some head
             facts[symbol.Id] <- Some(Declarations.finish symbol loop head)
         if context.Problems.Count > 0 then
@@ -104,7 +105,7 @@ type private Checking(session: Session) =
     member this.VisitReplaced(symbol: Symbol, written: Declaration) : unit =
         let context = this.ContextOf(Some symbol)
         let doubts = session.Doubts.Count
-        refer context written.Name.Span (Target.Symbol symbol)
+        refer context written.Name.Span (session.TargetOf symbol)
         if not (written.Body.IsBroken || written.Body.IsBlock) then
             let original = { symbol with Syntax = written }
             Declarations.finish original (Declarations.enterDomain context original) (Fact.unknown ()) |> ignore

@@ -11,7 +11,9 @@ type internal Problem = { Code: string; Span: Span; Title: string; Label: string
 /// What one run of the checker gathers.
 [<Sealed>]
 type internal Session(loaded: Loader.Loaded) =
+    let targets = Array.map Target.Symbol loaded.Model.Symbols
     member _.Loaded = loaded
+    member _.TargetOf(symbol: Symbol) : Target = targets[symbol.Id]
     member val References = ResizeArray<Reference>()
     member val Measures = ResizeArray<MeasureUse>()
     member val Doubts = ResizeArray<Problem>()

@@ -60,7 +60,7 @@ let private mayRead (purpose: Kind) (kind: Kind) =
     | _ -> true
 
 let ofSymbol (context: Context) (span: Span) (symbol: Symbol) : Fact =
-    refer context span (Target.Symbol symbol)
+    refer context span (context.Session.TargetOf symbol)
     if not (mayRead context.Purpose symbol.Kind || symbol.Syntax.Body.IsBroken) then
         let help =
             if symbol.Kind.IsReport then

@@ -9,6 +9,7 @@ type internal Table(parent: Table option) =
     let functions = Dictionary<string, Symbol>()
     let imports = ResizeArray<Table>()
     let libraries = ResizeArray<Table>()
+    let mutable scope: Scope option = None
 
     let addOnce (tables: ResizeArray<Table>) table =
         if not (tables.Contains table) then
@@ -51,7 +52,7 @@ type internal Table(parent: Table option) =
         }
 
     member this.Scope: Scope =
-        {
-            FindValue = (fun name -> this.Find(name, false))
-            FindFunction = fun name -> this.Find(name, true)
-        }
+        if scope.IsNone then
+            let find isFunction name = this.Find(name, isFunction)
+            scope <- Some { FindValue = find false; FindFunction = find true }
+        scope.Value

@@ -49,6 +49,8 @@ let statementWords () : string[] =
 /// The words that may follow an expression inside a declaration.
 let clauseWords () : string[] = "integer binary psd semicontinuous default at from sheet columns".Split ' '
 
+let private clauses = clauseWords ()
+
 let isStatementWord (word: string) : bool = (kindOf word).IsSome || word = "import" || word = "option" || word = "stage"
 
 /// Whether the token starts a statement beyond doubt: read as a name, it could not be followed by what follows it.
@@ -60,7 +62,7 @@ let startsStatement (text: string) (token: Token) : bool =
         | "stage" -> second.Kind.IsNumber && Lexer.isSymbol "{" (Lexer.after text second)
         | "import" -> second.Kind.IsText || Lexer.isWord "std" second
         | _ when not (Lexer.isName second) -> false
-        | _ when isStatementWord second.Text || Array.contains second.Text (clauseWords ()) ->
+        | _ when isStatementWord second.Text || Array.contains second.Text clauses ->
             let third = Lexer.after text second
             Lexer.isSymbol ":" third || Lexer.isSymbol "=" third
         | _ -> true)

@@ -22,6 +22,7 @@ let SuffixLimit = 20
 [<Sealed>]
 type ParseState(source: SourceText) =
     let start = { Kind = TokenKind.End; Text = ""; Start = 0; End = 0 }
+    let spellings = System.Collections.Generic.HashSet<string>()
     member _.Source = source
     member _.Text = source.Text
     member val Comments = ResizeArray<Token>()
@@ -32,6 +33,15 @@ type ParseState(source: SourceText) =
     member val Depth = 0 with get, set
     member val Branches = 0 with get, set
     member val OpenBlocks = 0 with get, set
+
+    /// One string for all uses of a name, which keeps a long model's tree small.
+    member _.Share(text: string) : string =
+        match spellings.TryGetValue text with
+        | true, known -> known
+        | _ ->
+            spellings.Add text |> ignore
+            text
+
     member _.SpanOf(token: Token) : Span = { Source = source; Start = token.Start; End = token.End }
     member this.SpanFrom(first: Token) : Span = { Source = source; Start = first.Start; End = this.Previous.End }
 
@@ -86,7 +96,7 @@ let name: Grammar<Name> =
     fun stream ->
         let state = stream.UserState
         if Lexer.isName state.Current && not (atNextStatement state) then
-            accept stream { Text = state.Current.Text; Span = state.SpanOf state.Current }
+            accept stream { Text = state.Share state.Current.Text; Span = state.SpanOf state.Current }
         else
             Reply(ReplyStatus.Error, expected "a name")
 
