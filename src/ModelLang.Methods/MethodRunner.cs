@@ -51,6 +51,10 @@ public static class MethodRunner
         {
             return context.Refusal(error.Message, "draw fewer scenarios with --samples, or use a --method that decomposes");
         }
+        catch (OperationCanceledException)
+        {
+            return context.NoAnswer(double.NaN);
+        }
         catch (SolverException error)
         {
             return context.Failure(error.Message);

@@ -13,7 +13,7 @@ namespace ModelLang.Methods;
 internal sealed class SoundSolver(string name, bool wantDuals = false)
 {
     private const int MostRepairs = 500;
-    private const double FinishingSeconds = 0.5;
+    private const double FinishingSeconds = 0.4;
 
     private readonly GuardedSolver solver = new(name);
 

@@ -60,10 +60,10 @@ public sealed class SupportFunction(ConicProgram relaxation) : IDisposable
             return double.PositiveInfinity;
         double[] point = new double[cost.Length], duals = new double[program.RowCount];
         lp.GetSolution(point, default, duals);
-        return DualBound(cost, Array.ConvertAll(duals, dual => dual * scale));
+        return DualBound(cost, Array.ConvertAll(duals, dual => dual * scale), 1e-13 * scale);
     }
 
-    private double DualBound(double[] reduced, double[] duals)
+    private double DualBound(double[] reduced, double[] duals, double noise)
     {
         double[] size = Array.ConvertAll(reduced, Math.Abs);
         double bound = 0;
@@ -84,7 +84,7 @@ public sealed class SupportFunction(ConicProgram relaxation) : IDisposable
         {
             double side = reduced[j] > 0 ? program.ColumnUpper[j] : program.ColumnLower[j];
             // What cancels up to rounding is zero; anything more needs a bound to rest on.
-            if (reduced[j] != 0 && (double.IsFinite(side) || Math.Abs(reduced[j]) > 1e-10 * size[j]))
+            if (reduced[j] != 0 && (double.IsFinite(side) || Math.Abs(reduced[j]) > 1e-10 * size[j] + noise))
                 bound += reduced[j] * side;
         }
         return bound;

@@ -28,7 +28,7 @@ public sealed record SolveSettings
     /// <summary>A second attempt: the tightest integrality tolerance, and no presolve.</summary>
     public bool Careful { get; init; }
 
-    /// <summary>One of many small solves, for which costly heuristics and restarts do not pay.</summary>
+    /// <summary>One of many small solves, for which costly heuristics do not pay.</summary>
     public bool IsPart { get; init; }
 
     /// <summary>A feasible point that a search may start from.</summary>

@@ -9,7 +9,7 @@ namespace ModelLang.Solvers;
 /// </summary>
 internal static class Watchdog
 {
-    private const int GraceMilliseconds = 600;
+    private const int GraceMilliseconds = 400;
 
     public static Solution Solve(ISolver solver, ConicProgram program, SolveSettings settings)
     {

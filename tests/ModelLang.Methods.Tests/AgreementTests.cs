@@ -79,6 +79,7 @@ public class AgreementTests
     private static void Agree(string method, int count, Shape shape)
     {
         int optimal = 0, handedOver = 0;
+        // A larger scale makes a longer hunt of the same tests.
         count *= int.Parse(Environment.GetEnvironmentVariable("MODELLANG_TEST_SCALE") ?? "1", null);
         for (int seed = 0; seed < count; seed++)
         {

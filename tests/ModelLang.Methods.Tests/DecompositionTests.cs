@@ -56,7 +56,7 @@ public sealed class DecompositionTests : IDisposable
     [Fact]
     public void A_grid_restricts_continuous_states_and_says_so()
     {
-        // Each unit carried saves 3 of a lot that costs 10, and a lot is needed unless 2.5 units are carried.
+        // A lot that costs 10 is needed unless the demand, at most 2.5, is carried in at 1 a unit.
         var draft = new Draft();
         int carried = draft.Column(1, 1, 0, 4), lot = draft.Column(2, 10, 0, 1, integer: true);
         draft.Row(2, draft.Slot(2), Inf, (carried, 1), (lot, 4));

@@ -28,8 +28,6 @@ internal sealed class Draft
     private readonly List<SlotUse> uses = [];
     private int position;
 
-    public int SlotCount => slotStage.Count;
-
     public Number Slot(int stage)
     {
         slotStage.Add(stage);

@@ -48,9 +48,9 @@ internal sealed class RandomPrograms(int seed, Shape shape)
                 if (integer || !shape.IntegerAll)
                     handed.Add(own[^1]);
             }
-            List<(int Stage, Number Slot)> lagged = [.. rightSides.Select(slot => (0, slot))];
+            List<Number> lagged = [.. rightSides];
             for (int k = random.Next(1, 5); k > 0; k--)
-                AddRow(stage, Chance(0.1) && stage > 1 ? [] : own, earlier, sense, lagged.ConvertAll(pair => pair.Slot));
+                AddRow(stage, Chance(0.1) && stage > 1 ? [] : own, earlier, sense, lagged);
             earlier.AddRange(handed);
         }
         var constant = Maybe(2, 0.3, random.Next(-9, 9), 3);

@@ -10,13 +10,14 @@ internal sealed class Master : IDisposable
 {
     private const int MostIdleSolves = 30;
 
+    private readonly int firstStageColumns;
     private readonly HighsModel? warm;
     private readonly List<int> idle = [];
     private readonly List<bool> lasting = [];
 
-    public Master(ConicProgram program)
+    public Master(ConicProgram program, int firstStageColumns)
     {
-        Base = program;
+        (Base, this.firstStageColumns) = (program, firstStageColumns);
         if ((ProgramFeatures.Of(program) & (ProgramFeatures.Cones | Features.Quadratic)) != 0 || program.HasExtremeNumbers())
             return;
         warm = new HighsModel(program.Continuous());
@@ -69,13 +70,10 @@ internal sealed class Master : IDisposable
         return answer;
     }
 
-    /// <summary>The columns before this one are the first stage's.</summary>
-    public required int FirstStageColumns { get; init; }
-
     public void Dispose() => warm?.Dispose();
 
     private ConicProgram FirstStageOnly(ConicProgram program) =>
-        program with { Cost = [.. program.Cost.Select((cost, j) => j < FirstStageColumns ? cost : 0)] };
+        program with { Cost = [.. program.Cost.Select((cost, j) => j < firstStageColumns ? cost : 0)] };
 
     // Null unless HiGHS is sure; "infeasible" ends a run, so that is confirmed from a cold start.
     private Solution? SolveWarm(double[] lower, double[] upper, StopSignal stop)

@@ -84,7 +84,7 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
             problem.RaiseBound(Bound);
     }
 
-    // A center need not meet optional cuts, but then it would keep the bound from rising to them.
+    // The user's cuts come before a point is tried, so that the center meets them all.
     private bool AddUserCuts(double[] point)
     {
         bool wanted = context.Options.ExhaustCuts || (problem.IsDiscrete && IsGlobal && problem.Master.Cuts.Count < 20_000);

@@ -29,7 +29,7 @@ internal sealed class TwoStageProblem : IDisposable
         Evaluator = new RecourseEvaluator(second, GroupCount(second), context);
         var builder = new ProgramBuilder(First.Program);
         measure = new MeasureCuts(Evaluator, First.Outgoing, builder);
-        Master = new Master(builder.Build()) { FirstStageColumns = First.Columns.Length };
+        Master = new Master(builder.Build(), First.Columns.Length);
     }
 
     public StagedProgram Program { get; }
@@ -87,7 +87,7 @@ internal sealed class TwoStageProblem : IDisposable
         bool feasible = double.IsFinite(trial.Value), all = point is null || !HasModel || !feasible;
         double least = Math.Max(2e-8, 1e-3 * context.Gap * Math.Min(1e3, Math.Abs(trial.Value)));
         var rows = trial.Rows.FindAll(row => all || row.Excess(point) > least);
-        // A row without a column of the master's own says nothing that a violated one does not.
+        // A row on the estimates alone ties them to the measure, and may be needed once the others are added.
         if (feasible && rows.Count > 0 && !all)
             rows = trial.Rows.FindAll(row => row.Excess(point) > least || row.Columns.All(j => j >= First.Columns.Length));
         rows.ForEach(row => Master.Add(row, isLasting: !feasible));

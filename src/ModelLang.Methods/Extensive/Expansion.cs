@@ -1,5 +1,5 @@
 using ModelLang.Ir;
-using ModelLang.Methods.Trees;
+using ModelLang.Solvers;
 
 namespace ModelLang.Methods.Extensive;
 
@@ -10,7 +10,7 @@ internal sealed class Expansion
     private readonly List<int>? rowCopies;
     private readonly List<ConflictItem>? coneOrigins;
 
-    public Expansion(StagedProgram program)
+    public Expansion(StagedProgram program, StopSignal? stop = null)
     {
         if (!ExtensiveForm.Fits(program))
             throw ExtensiveForm.TooLarge(program);
@@ -22,7 +22,7 @@ internal sealed class Expansion
             return;
         }
         var stamper = new FormStamper(Layout);
-        var form = stamper.Stamp();
+        var form = stamper.Stamp(stop ?? StopSignal.Never);
         (rowCopies, coneOrigins) = (stamper.RowCopies, stamper.ConeOrigins);
         Form = form with { ColumnName = ColumnName, RowName = RowName };
     }

@@ -10,7 +10,7 @@ internal static class ExtensiveMethod
     public static MethodResult Solve(StagedProgram program, RunContext context, bool reoptimize = true)
     {
         var options = context.Options;
-        var expansion = new Expansion(program);
+        var expansion = new Expansion(program, context.Stop);
         var (form, exhausted) = program.Cuts is null ? (expansion.Form, true) : RootCuts.Strengthen(expansion, context);
         var solver = new SoundSolver(options.Solver, options.WantDuals);
         var answer = solver.Solve(form, context.Settings with
@@ -33,7 +33,7 @@ internal static class ExtensiveMethod
                 return context.Result(Outcome.Unbounded) with { Runaways = expansion.Runaways(answer.Ray!) };
         }
         if (answer.Columns is not { } values)
-            return context.NoAnswer(answer.Bound);
+            return context.NoAnswer(answer.Bound) with { Message = answer.Message };
         if (options.ExhaustCuts && !exhausted)
             return context.NoAnswer(answer.Bound) with { Message = "the relaxation still violates some cuts" };
         context.Checkpoint?.Save(() => [values], final: true);

@@ -1,5 +1,6 @@
 using ModelLang.Ir;
 using ModelLang.Methods.Trees;
+using ModelLang.Solvers;
 
 namespace ModelLang.Methods.Extensive;
 
@@ -46,7 +47,7 @@ internal sealed class FormStamper
     public List<int> RowCopies { get; } = [];
     public List<ConflictItem>? ConeOrigins => nonlinear?.ConeOrigins;
 
-    public ConicProgram Stamp()
+    public ConicProgram Stamp(StopSignal stop)
     {
         double meanWeight = program.MeanWeight();
         for (int stage = 1; stage <= program.Stages; stage++)
@@ -55,6 +56,7 @@ internal sealed class FormStamper
             Array.Fill(last, -1);
             for (int node = 0; node < layout.Tree.Count(stage); node++)
             {
+                stop.ThrowIfRaised();
                 int[] path = layout.Tree.Path(stage, node);
                 for (int k = 0; k < path.Length; k++)
                 {

@@ -10,7 +10,7 @@ namespace ModelLang.Methods.Extensive;
 /// </summary>
 internal sealed class Reoptimization(Expansion expansion, RunContext context, double[] values, double[]? duals)
 {
-    private const double Unlikely = 1e-7, RelativelyUnlikely = 1e-4, FinishingSeconds = 0.7;
+    private const double Unlikely = 1e-7, RelativelyUnlikely = 1e-4, FinishingSeconds = 0.4;
 
     private readonly FormLayout layout = expansion.Layout;
     private readonly StagedProgram program = expansion.Program;

@@ -22,7 +22,7 @@ internal sealed class Bundle
         Share = nodes.Sum(program.Levels[0].Probability) / totalMass;
         Paths = [.. nodes.SelectMany(node => tree.Completions([node]))];
         subtree = Subtree.AsWritten(program, Paths, 1 / Share);
-        expansion = new Expansion(subtree.Program);
+        expansion = new Expansion(subtree.Program, context.Stop);
         form = RootCuts.Strengthen(expansion, context.Inner(context.Gap)).Form.Minimizing();
     }
 

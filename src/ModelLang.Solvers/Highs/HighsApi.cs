@@ -92,9 +92,6 @@ internal static unsafe partial class HighsApi
     public static partial int Highs_getDualRay(nint highs, out int found, Span<double> ray);
 
     [LibraryImport(Library)]
-    public static partial int Highs_changeObjectiveOffset(nint highs, double offset);
-
-    [LibraryImport(Library)]
     public static partial int Highs_changeColsCostByRange(nint highs, int first, int last, Doubles cost);
 
     [LibraryImport(Library)]
@@ -104,9 +101,6 @@ internal static unsafe partial class HighsApi
     [LibraryImport(Library)]
     public static partial int Highs_changeRowsBoundsByRange(
         nint highs, int first, int last, Doubles lower, Doubles upper);
-
-    [LibraryImport(Library)]
-    public static partial int Highs_changeCoeff(nint highs, int row, int column, double value);
 
     [LibraryImport(Library)]
     public static partial int Highs_addRow(

@@ -7,9 +7,6 @@ namespace ModelLang.Solvers.Highs;
 /// <summary>A program held by HiGHS, to be changed and solved again from its last basis. One thread at a time.</summary>
 public sealed unsafe class HighsModel : IDisposable
 {
-    /// <summary>Basis statuses, as HiGHS numbers them.</summary>
-    public const int AtLower = 0, Basic = 1, AtUpper = 2, AtZero = 3;
-
     private nint highs = Highs_create();
     private GCHandle self;
     private StopSignal stop = StopSignal.Never;
@@ -22,6 +19,8 @@ public sealed unsafe class HighsModel : IDisposable
         Check(Highs_setBoolOptionValue(highs, "output_flag"u8, 0));
         // One thread makes the path of a solve, and so its answer, the same on every machine.
         Set("threads"u8, 1);
+        // After a restart, HiGHS 1.12 can lose the optimum of a well-scaled problem and prove a worse point optimal.
+        Set("mip_allow_restart"u8, false);
         Set("small_matrix_value"u8, 1e-12);
         Set("infinite_bound"u8, 1e300);
         Set("infinite_cost"u8, 1e300);
@@ -77,8 +76,6 @@ public sealed unsafe class HighsModel : IDisposable
         Set("mip_abs_gap"u8, Math.Min(gap, 1e-6));
     }
 
-    public void SetConstant(double constant) => Check(Highs_changeObjectiveOffset(highs, constant));
-
     public void SetCosts(int first, ReadOnlySpan<double> cost) =>
         Check(cost.IsEmpty ? 0 : Highs_changeColsCostByRange(highs, first, first + cost.Length - 1, cost));
 
@@ -87,8 +84,6 @@ public sealed unsafe class HighsModel : IDisposable
 
     public void SetRowBounds(int first, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
         Check(lower.IsEmpty ? 0 : Highs_changeRowsBoundsByRange(highs, first, first + lower.Length - 1, lower, upper));
-
-    public void SetCoefficient(int row, int column, double value) => Check(Highs_changeCoeff(highs, row, column, value));
 
     public void AddRow(ReadOnlySpan<int> columns, ReadOnlySpan<double> values, double lower, double upper)
     {

@@ -23,7 +23,6 @@ internal sealed class HighsSolver : ISolver
             model.Set("mip_heuristic_run_rins"u8, false);
             model.Set("mip_heuristic_run_rens"u8, false);
             model.Set("mip_heuristic_run_root_reduced_cost"u8, false);
-            model.Set("mip_allow_restart"u8, false);
         }
         if (settings.Careful)
         {

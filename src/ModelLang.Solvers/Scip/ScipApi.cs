@@ -68,9 +68,6 @@ internal static unsafe partial class ScipApi
     public static partial int SCIPsetPresolving(nint scip, int setting, uint quiet);
 
     [LibraryImport(Library)]
-    public static partial int SCIPsetHeuristics(nint scip, int setting, uint quiet);
-
-    [LibraryImport(Library)]
     public static partial int SCIPcreateVarBasic(
         nint scip, out nint variable, Text name, double lower, double upper, double cost, int type);
 
@@ -82,9 +79,6 @@ internal static unsafe partial class ScipApi
 
     [LibraryImport(Library)]
     public static partial int SCIPgetNegatedVar(nint scip, nint variable, out nint negated);
-
-    [LibraryImport(Library)]
-    public static partial int SCIPgetTransformedVar(nint scip, nint variable, out nint transformed);
 
     [LibraryImport(Library)]
     public static partial int SCIPaddVarLocksType(nint scip, nint variable, int type, int down, int up);
