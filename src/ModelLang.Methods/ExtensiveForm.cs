@@ -12,12 +12,16 @@ public static class ExtensiveForm
 {
     private const double MostEntries = 1.5e8, BytesPerEntry = 40;
 
-    /// <summary>Stage 1's columns come first, in the template's order. Later names end in @ and the node's path.</summary>
+    /// <summary>
+    /// Stage 1's columns come first, in the template's order. Later names end in @ and the node's path.
+    /// </summary>
     /// <exception cref="ProgramTooLargeException">Thrown before anything is built.</exception>
     public static ConicProgram Build(StagedProgram program) =>
         program.Stages == 1 ? program.Template : new Expansion(program).Form;
 
-    /// <summary>The size before zero coefficients and vacuous rows are dropped; long.MaxValue where it overflows.</summary>
+    /// <summary>
+    /// The size before zero coefficients and vacuous rows are dropped; long.MaxValue where it overflows.
+    /// </summary>
     public static (long Rows, long Columns, long Nonzeros) Size(StagedProgram program)
     {
         var template = program.Template;
@@ -30,7 +34,8 @@ public static class ExtensiveForm
             int stage = program.RowStage[r];
             rows = Saturating.Plus(rows, tree.Count(stage));
             for (int p = template.Rows.Start[r]; p < template.Rows.Start[r + 1]; p++)
-                nonzeros = Saturating.Plus(nonzeros, tree.Count(Math.Max(stage, program.ColumnStage[template.Rows.Columns[p]])));
+                nonzeros = Saturating.Plus(
+                    nonzeros, tree.Count(Math.Max(stage, program.ColumnStage[template.Rows.Columns[p]])));
         }
         if (program.IsRiskNeutral())
             return (rows, columns, nonzeros);
@@ -44,11 +49,16 @@ public static class ExtensiveForm
         var (rows, columns, nonzeros) = Size(program);
         double leaves = new ScenarioTree(program.Levels).Leaves;
         var template = program.Template;
-        return (double)rows + columns + nonzeros + leaves * (1 + template.ConeRows.Values.Length + template.Quadratic.Length);
+        double perLeaf = 1 + template.ConeRows.Values.Length + template.Quadratic.Length;
+        return (double)rows + columns + nonzeros + leaves * perLeaf;
     }
 
-    internal static bool Fits(StagedProgram program) => program.Stages == 1 || Entries(program) is var entries
-        && (entries < 1e6 || entries <= Math.Min(MostEntries, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / BytesPerEntry));
+    internal static bool Fits(StagedProgram program)
+    {
+        double entries = program.Stages == 1 ? 0 : Entries(program);
+        return entries < 1e6
+            || entries <= Math.Min(MostEntries, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / BytesPerEntry);
+    }
 
     internal static ProgramTooLargeException TooLarge(StagedProgram program)
     {

@@ -22,18 +22,24 @@ internal static class MethodCatalog
         if (method == Extensive)
             return null;
         if (method is not (Benders or Generate or Sddp or Hedging))
-            return new($"there is no method named `{method}`", "choose one of auto, extensive, benders, generate, sddp, hedging");
+            return new($"there is no method named `{method}`",
+                "choose one of auto, extensive, benders, generate, sddp, hedging");
         if (program.Stages == 1)
             return new($"{method} needs scenarios, and this problem has one stage", UseExtensive);
         var index = new TemplateIndex(program);
         if (index.HasExpectationRows)
-            return new($"{method} solves scenarios apart, but a constraint on a probability or a mean ties them together", UseExtensive);
+            return new(
+                $"{method} solves scenarios apart, but a constraint on a probability or a mean ties them together",
+                UseExtensive);
         if (method is Benders or Sddp && options.Solver is not (SolverCatalog.Auto or "highs" or "scip"))
-            return new($"{method} needs the bases of highs, which {options.Solver} does not give", $"drop --solver, or {UseExtensive}");
+            return new($"{method} needs the bases of highs, which {options.Solver} does not give",
+                $"drop --solver, or {UseExtensive}");
         if (method is Sddp or Hedging && !program.IsRiskNeutral())
-            return new($"{method} takes an expectation, and this objective has another measure", "use --method benders");
+            return new(
+                $"{method} takes an expectation, and this objective has another measure", "use --method benders");
         if (method == Generate && !(program.Stages == 2 && IsMinMax(index)))
-            return new("generate needs two stages and a worst case over the scenarios as the objective", "use --method benders");
+            return new("generate needs two stages and a worst case over the scenarios as the objective",
+                "use --method benders");
         if (method == Sddp && options.Grid < 1)
             return new("--grid needs at least one step", "give a positive number");
         if (method == Benders && !NestedMethod.CanWalk(program))
@@ -41,7 +47,8 @@ internal static class MethodCatalog
         if (method == Benders && ContinuousStateOfDiscreteStage(index) is { } column)
         {
             return new(
-                $"benders needs a binary or integer state where the recourse is not linear, and {program.Template.ColumnName(column)} is continuous",
+                "benders needs a binary or integer state where the recourse is not linear, and "
+                    + $"{program.Template.ColumnName(column)} is continuous",
                 program.IsRiskNeutral() ? $"{UseExtensive}, hedging or sddp" : UseExtensive);
         }
         return null;
@@ -56,13 +63,15 @@ internal static class MethodCatalog
             return new(Extensive, "the extensive form is small");
         bool fits = ExtensiveForm.Fits(program);
         if (fits && (options.Solver != SolverCatalog.Auto || program.Template.HasExtremeNumbers()))
-            return new(Extensive, options.Solver == SolverCatalog.Auto ? "the coefficients need scaling" : "a solver was named");
+            return new(Extensive,
+                options.Solver == SolverCatalog.Auto ? "the coefficients need scaling" : "a solver was named");
         var index = new TemplateIndex(program);
         if (index.HasExpectationRows)
             return new(Extensive, "a constraint on a probability or a mean ties the scenarios together");
-        int[] lastUse = StageModel.LastUse(index);
-        var stages = Enumerable.Range(1, program.Stages).Select(stage => new StageModel(index, lastUse, stage)).ToArray();
-        return program.Stages == 2 ? PickForTwoStages(stages[0], stages[1], entries, fits) : PickForTree(stages, entries, fits);
+        var stages = StageModel.All(index);
+        return program.Stages == 2
+            ? PickForTwoStages(stages[0], stages[1], entries, fits)
+            : PickForTree(stages, entries, fits);
     }
 
     private static MethodChoice PickForTwoStages(StageModel first, StageModel second, double entries, bool fits)
@@ -80,7 +89,8 @@ internal static class MethodCatalog
         }
         if (fits && (entries < (first.IsLinear ? SmallLinear : SmallDiscrete) || scenarios < Math.Max(20, state / 2)))
             return new(Extensive, "the extensive form is small, or has few scenarios for its first stage");
-        return new(Benders, $"the recourse is linear, in {scenarios} scenarios that share {state} first-stage variables");
+        return new(
+            Benders, $"the recourse is linear, in {scenarios} scenarios that share {state} first-stage variables");
     }
 
     private static MethodChoice PickForTree(StageModel[] stages, double entries, bool fits)
@@ -91,19 +101,26 @@ internal static class MethodCatalog
             return new(Extensive, "the tree is small enough for one problem");
         if (program.Levels[^1].IsIndependent)
             return new(Sddp, "the tree is large and its stages are independent, so their nodes share cuts");
-        return linear ? new(Benders, "the tree is large and listed") : new(Sddp, "the tree is large and has discrete stages");
+        return linear
+            ? new(Benders, "the tree is large and listed")
+            : new(Sddp, "the tree is large and has discrete stages");
     }
 
     // A worst case, or nothing at all to pay after stage 1.
-    private static bool IsMinMax(TemplateIndex index) => index.Program.Measure.All(term => term.Kind == MeasureKind.Worst)
-        || (index.Slot(SlotTarget.Constant, 0) < 0 && index.Template.Quadratic.All(t => index.StageOf([t.First, t.Second]) == 1)
-            && Enumerable.Range(0, index.Template.ColumnCount).All(
-                j => index.CostStage(j) == 1 || (index.Template.Cost[j] == 0 && index.Slot(SlotTarget.Cost, j) < 0)));
+    private static bool IsMinMax(TemplateIndex index)
+    {
+        var template = index.Template;
+        bool IsPaidLater(int j) =>
+            index.CostStage(j) > 1 && (template.Cost[j] != 0 || index.Slot(SlotTarget.Cost, j) >= 0);
+        bool free = index.Slot(SlotTarget.Constant, 0) < 0
+            && template.Quadratic.All(term => index.StageOf([term.First, term.Second]) == 1)
+            && !Enumerable.Range(0, template.ColumnCount).Any(IsPaidLater);
+        return free || index.Program.Measure.All(term => term.Kind == MeasureKind.Worst);
+    }
 
     private static int? ContinuousStateOfDiscreteStage(TemplateIndex index)
     {
-        int[] lastUse = StageModel.LastUse(index);
-        var stages = Enumerable.Range(2, index.Program.Stages - 1).Select(stage => new StageModel(index, lastUse, stage)).ToList();
+        List<StageModel> stages = [.. StageModel.All(index)[1..]];
         return stages.Take(stages.FindLastIndex(stage => !stage.IsLinear) + 1).Where(stage => !stage.HasBinaryState)
             .SelectMany(stage => stage.Incoming).Cast<int?>().FirstOrDefault(j => !index.Template.IsInteger[j!.Value]);
     }

@@ -22,7 +22,9 @@ public sealed record MethodOptions
 
     public long Seed { get; init; } = 1;
 
-    /// <summary>The program is a relaxation whose value is the point, so cuts are added until none is violated.</summary>
+    /// <summary>
+    /// The program is a relaxation whose value is the point, so cuts are added until none is violated.
+    /// </summary>
     public bool ExhaustCuts { get; init; }
 
     public bool WantDuals { get; init; }

@@ -26,7 +26,9 @@ public static class MethodRunner
 
     /// <summary>The method that <see cref="Solve"/> would use. Loads no solver.</summary>
     public static MethodChoice Choose(StagedProgram program, MethodOptions options) =>
-        options.Method == MethodCatalog.Auto ? MethodCatalog.Pick(program, options) : new(options.Method, "it was asked for");
+        options.Method == MethodCatalog.Auto
+            ? MethodCatalog.Pick(program, options)
+            : new(options.Method, "it was asked for");
 
     public static MethodResult Solve(StagedProgram program, MethodOptions options)
     {
@@ -41,7 +43,9 @@ public static class MethodRunner
                 throw objection;
             if (options.Checkpoint is { } path)
                 context.Checkpoint = new Checkpoint(path, context.Method, program, context);
-            return context.Method == MethodCatalog.Extensive ? ExtensiveMethod.Solve(program, context) : DecomposeOrSettle(program, context);
+            return context.Method == MethodCatalog.Extensive
+                ? ExtensiveMethod.Solve(program, context)
+                : DecomposeOrSettle(program, context);
         }
         catch (RefusalException refusal)
         {
@@ -49,7 +53,8 @@ public static class MethodRunner
         }
         catch (ProgramTooLargeException error)
         {
-            return context.Refusal(error.Message, "draw fewer scenarios with --samples, or use a --method that decomposes");
+            return context.Refusal(
+                error.Message, "draw fewer scenarios with --samples, or use a --method that decomposes");
         }
         catch (OperationCanceledException)
         {
@@ -73,7 +78,8 @@ public static class MethodRunner
             if (context.Stop.IsRaised)
                 return context.NoAnswer(double.NaN);
             if (!ExtensiveForm.Fits(program))
-                return context.Failure(reason, "solve with fewer scenarios (--samples) and --method extensive to see why");
+                return context.Failure(
+                    reason, "solve with fewer scenarios (--samples) and --method extensive to see why");
             var whole = new RunContext(context.Options, MethodCatalog.Extensive, context.Stop);
             whole.Warn($"{reason}, so the extensive form was solved");
             return ExtensiveMethod.Solve(program, whole);
@@ -90,9 +96,7 @@ public static class MethodRunner
             throw new UndecidedException("the coefficients need scaling");
 
         bool sampled = context.Method == MethodCatalog.Sddp;
-        var index = new TemplateIndex(program);
-        int[] lastUse = StageModel.LastUse(index);
-        bool linear = Enumerable.Range(2, program.Stages - 1).All(stage => new StageModel(index, lastUse, stage).IsLinear);
+        bool linear = StageModel.All(new TemplateIndex(program)).Skip(1).All(stage => stage.IsLinear);
         var states = linear ? null : new BinaryStates(program, sampled ? context.Options.Grid : null);
         var lifted = states?.Program ?? program;
         var result = sampled || program.Stages > 2

@@ -52,7 +52,9 @@ internal sealed class RunContext(MethodOptions options, string method, StopSigna
 
     public MethodResult NoAnswer(double bound) => Result(Outcome.Limit) with { Bound = Known(bound) };
 
-    /// <summary>An answer, which is optimal exactly if its value meets the bound. Both are in the program's sense.</summary>
+    /// <summary>
+    /// An answer, which is optimal exactly if its value meets the bound. Both are in the program's sense.
+    /// </summary>
     public MethodResult Answer(Ir.IPolicy policy, double objective, double bound, double sense)
     {
         bool meet = Meet(objective, bound, Gap);

@@ -22,7 +22,9 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
     /// <summary>Whether the last answer needed a repair.</summary>
     public bool Repaired { get; private set; }
 
-    /// <summary>For one of the many parts of a decomposition, where a solver's start-up would be most of the work.</summary>
+    /// <summary>
+    /// For one of the many parts of a decomposition, where a solver's start-up would be most of the work.
+    /// </summary>
     public static Solution SolvePart(ConicProgram program, SolveSettings settings, string name = SolverCatalog.Auto) =>
         (name == SolverCatalog.Auto ? SmallSearch.TrySolve(program, Math.Max(settings.Gap, 1e-10)) : null)
         ?? new SoundSolver(name, wantDuals: true).Solve(program, settings with { IsPart = true });
@@ -35,7 +37,9 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
         if (raw.Columns is null || raw.Status == SolveStatus.Unbounded)
             return raw;
         if ((ProgramFeatures.Of(program) & ProgramFeatures.Discrete) == 0)
-            return raw.RowDuals is null && wantDuals && raw.Status == SolveStatus.Optimal ? WithDuals(program, raw, settings) : raw;
+            return raw.RowDuals is null && wantDuals && raw.Status == SolveStatus.Optimal
+                ? WithDuals(program, raw, settings)
+                : raw;
 
         var rounded = Round(program, raw.Columns, settings);
         if (rounded is not null && RunContext.Meet(rounded.Objective, raw.Bound, settings.Gap))
@@ -56,7 +60,8 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
     private static Solution? Round(ConicProgram program, double[] point, SolveSettings settings)
     {
         var rest = program.WithChoicesOf(point);
-        var answer = new GuardedSolver().Solve(rest, new() { Stop = settings.Stop.AtLeast(FinishingSeconds), Gap = settings.Gap });
+        var answer = new GuardedSolver()
+            .Solve(rest, new() { Stop = settings.Stop.AtLeast(FinishingSeconds), Gap = settings.Gap });
         bool solved = answer.Status == SolveStatus.Optimal;
         double[] values = solved ? answer.Columns! : (double[])point.Clone();
         for (int j = 0; j < values.Length; j++)
@@ -65,7 +70,8 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
             return answer with { Objective = program.ObjectiveAt(values) };
 
         // With no verdict on the rest, the point itself will do if rounding did not move it enough to matter.
-        bool unmoved = program.Cones.Length == 0 || values.Zip(point).All(pair => Math.Abs(pair.First - pair.Second) < 1e-9);
+        bool unmoved = program.Cones.Length == 0
+            || values.Zip(point).All(pair => Math.Abs(pair.First - pair.Second) < 1e-9);
         return answer.Status != SolveStatus.Infeasible && unmoved && rest.LinearViolation(values) <= 1e-7
             ? new(SolveStatus.Optimal) { Columns = values, Objective = program.ObjectiveAt(values) }
             : null;
@@ -75,11 +81,14 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
     {
         double sense = program.Sense();
         // Bounds are kept as when minimizing. One that a feasible point beats is void.
-        double rootBound = double.IsNaN(raw.Bound) || sense * (raw.Bound - best?.Objective) > 0 ? double.NegativeInfinity : sense * raw.Bound;
+        double rootBound = double.IsNaN(raw.Bound) || sense * (raw.Bound - best?.Objective) > 0
+            ? double.NegativeInfinity
+            : sense * raw.Bound;
         var open = new Stack<(ConicProgram Part, double Bound)>([(program, rootBound)]);
         double closed = double.PositiveInfinity;
         bool Settles(double bound) =>
-            best is not null && (bound >= sense * best.Objective || RunContext.Meet(best.Objective, sense * bound, settings.Gap));
+            best is not null
+                && (bound >= sense * best.Objective || RunContext.Meet(best.Objective, sense * bound, settings.Gap));
 
         for (int count = 0; open.Count > 0; count++)
         {
@@ -94,7 +103,8 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
                     continue;
                 if (answer.Columns is { } point && answer.Status != SolveStatus.Unbounded)
                 {
-                    if (Round(program, point, settings) is { } rounded && !(sense * best?.Objective <= sense * rounded.Objective))
+                    if (Round(program, point, settings) is { } rounded
+                        && !(sense * best?.Objective <= sense * rounded.Objective))
                         best = rounded;
                     bound = double.IsNaN(answer.Bound) ? bound : Math.Max(bound, sense * answer.Bound);
                     leak = Settles(bound) ? -1 : WorstLeak(part, point);
@@ -114,7 +124,8 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
             return new(SolveStatus.Infeasible);
         return settings.Stop.IsRaised
             ? new(SolveStatus.Stopped) { Bound = sense * closed }
-            : Solution.Failure("the solver's answer holds only with integers that are not quite whole, and could not be repaired");
+            : Solution.Failure(
+                "the solver's answer holds only with integers that are not quite whole, and could not be repaired");
     }
 
     // The integer column whose rounding moves a row the most.

@@ -36,7 +36,8 @@ public sealed class SupportFunction(ConicProgram relaxation) : IDisposable
 
     private double? Load()
     {
-        if (new GuardedSolver().Solve(program, new() { Stop = new(SecondsEach, default) }).Status == SolveStatus.Infeasible)
+        if (new GuardedSolver()
+            .Solve(program, new() { Stop = new(SecondsEach, default) }).Status == SolveStatus.Infeasible)
             return double.NegativeInfinity;
         model = new HighsModel(program);
         model.Set("presolve"u8, "off"u8);

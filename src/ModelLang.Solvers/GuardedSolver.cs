@@ -35,7 +35,8 @@ public sealed class GuardedSolver(string name = SolverCatalog.Auto)
         var answer = Run(solver, program, settings);
         if (answer.Status == SolveStatus.Failed && !settings.Careful)
             answer = Run(solver, program, settings with { Careful = true });
-        if (answer.Status == SolveStatus.Stopped || (answer.Status == SolveStatus.Optimal && !MayRunAway(program, answer)))
+        if (answer.Status == SolveStatus.Stopped
+            || (answer.Status == SolveStatus.Optimal && !MayRunAway(program, answer)))
             return answer;
         if (!program.HasObjective())
             return answer.Status == SolveStatus.InfeasibleOrUnbounded ? new(SolveStatus.Infeasible) : answer;

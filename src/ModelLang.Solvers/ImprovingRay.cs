@@ -69,7 +69,8 @@ internal static class ImprovingRay
 
     private static void AddFlatness(ProgramBuilder builder, QuadraticTerm[] terms)
     {
-        var entries = terms.Concat(terms.Where(t => t.First != t.Second).Select(t => new QuadraticTerm(t.Second, t.First, t.Value)));
+        var entries = terms.Concat(
+            terms.Where(t => t.First != t.Second).Select(t => new QuadraticTerm(t.Second, t.First, t.Value)));
         foreach (var row in entries.Where(t => t.Value != 0).GroupBy(t => t.First))
         {
             double largest = row.Max(t => Math.Abs(t.Value));

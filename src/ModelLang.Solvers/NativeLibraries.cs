@@ -63,7 +63,8 @@ internal static class NativeLibraries
         string file = FileName(library, system);
         string home = AppContext.BaseDirectory;
         if (NativeLibrary.TryLoad(Path.Combine(home, file), out nint handle)
-            || NativeLibrary.TryLoad(Path.Combine(home, "runtimes", system + "-" + processor, "native", file), out handle)
+            || NativeLibrary.TryLoad(
+                Path.Combine(home, "runtimes", system + "-" + processor, "native", file), out handle)
             || NativeLibrary.TryLoad(file, assembly, searchPath, out handle))
         {
             return handle;

@@ -5,7 +5,8 @@ namespace ModelLang.Solvers;
 /// <summary>Appends columns and linear rows to a program. What was there keeps its numbers.</summary>
 public sealed class ProgramBuilder(ConicProgram basis)
 {
-    private readonly List<double> cost = [.. basis.Cost], lower = [.. basis.ColumnLower], upper = [.. basis.ColumnUpper];
+    private readonly List<double> cost = [.. basis.Cost], lower = [.. basis.ColumnLower],
+        upper = [.. basis.ColumnUpper];
     private readonly List<double> rowLower = [.. basis.RowLower], rowUpper = [.. basis.RowUpper];
     private readonly List<bool> integer = [.. basis.IsInteger];
     private readonly List<int> start = [.. basis.Rows.Start];

@@ -48,7 +48,8 @@ internal sealed class Rescaling
     {
         Start = columns is null ? settings.Start : null,
         Improved = columns is null ? settings.Improved : null,
-        Progress = settings.Progress is { } report ? (n, best, bound) => report(n, best / objective, bound / objective) : null,
+        Progress = settings.Progress is { } report ? (n, best, bound) =>
+            report(n, best / objective, bound / objective) : null,
     };
 
     public Solution Undo(Solution answer)
@@ -184,7 +185,8 @@ internal sealed class Rescaling
         double least = double.PositiveInfinity, most = 0;
         for (int k = 0; k < program.Cost.Length + program.Quadratic.Length; k++)
         {
-            double size = Math.Abs(k < program.Cost.Length ? program.Cost[k] : program.Quadratic[k - program.Cost.Length].Value);
+            double size = Math.Abs(
+                k < program.Cost.Length ? program.Cost[k] : program.Quadratic[k - program.Cost.Length].Value);
             least = size > 0 ? Math.Min(least, size) : least;
             most = Math.Max(most, size);
         }

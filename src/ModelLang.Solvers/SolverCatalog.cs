@@ -55,7 +55,9 @@ public static class SolverCatalog
             return new([], $"{name} is not on the PATH", advice);
         if (able.Contains(named))
             return new([named]);
-        string help = able.Count > 0 ? $"use --solver {able[0].Name}, or leave the choice open" : NoneAble(needed).Help!;
+        string help = able.Count > 0
+            ? $"use --solver {able[0].Name}, or leave the choice open"
+            : NoneAble(needed).Help!;
         return new([], $"{name} does not take {ProgramFeatures.Describe(needed & ~named.Supports)}", help);
     }
 

@@ -3,7 +3,9 @@ using static ModelLang.Ir.MeasureKind;
 
 namespace ModelLang.Methods.Tests;
 
-/// <summary>Each exact method equals the extensive form on random programs, and every answer passes the audit.</summary>
+/// <summary>
+/// Each exact method equals the extensive form on random programs, and every answer passes the audit.
+/// </summary>
 public class AgreementTests
 {
     [Theory]
@@ -12,7 +14,8 @@ public class AgreementTests
     [InlineData(Worst)]
     [InlineData(ResampledTail)]
     [InlineData(Mean, Tail, Worst, ResampledTail)]
-    public void Benders_agrees_under_each_measure(params MeasureKind[] kinds) => Agree("benders", 60, new() { Kinds = kinds });
+    public void Benders_agrees_under_each_measure(params MeasureKind[] kinds) =>
+        Agree("benders", 60, new() { Kinds = kinds });
 
     [Theory]
     [InlineData(Mean)]
@@ -36,14 +39,16 @@ public class AgreementTests
     public void Generation_agrees() => Agree("generate", 40, new(Branches: 20) { Kinds = [Worst] });
 
     [Fact]
-    public void Generation_agrees_with_integers() => Agree("generate", 15, new() { Kinds = [Worst], IntegerAll = true });
+    public void Generation_agrees_with_integers() =>
+        Agree("generate", 15, new() { Kinds = [Worst], IntegerAll = true });
 
     [Theory]
     [InlineData("benders", false)]
     [InlineData("benders", true)]
     [InlineData("sddp", false)]
     [InlineData("sddp", true)]
-    public void Nested_methods_agree_on_trees(string method, bool listed) => Agree(method, 50, new(4, 3) { Listed = listed });
+    public void Nested_methods_agree_on_trees(string method, bool listed) =>
+        Agree(method, 50, new(4, 3) { Listed = listed });
 
     [Theory]
     [InlineData("benders", true)]
@@ -68,7 +73,8 @@ public class AgreementTests
     {
         for (int seed = 0; seed < 5; seed++)
         {
-            var program = RandomPrograms.Make(seed, new(stages, branches) { Kinds = [method == "generate" ? Worst : Mean] });
+            var program = RandomPrograms.Make(
+                seed, new(stages, branches) { Kinds = [method == "generate" ? Worst : Mean] });
             var (one, many) = (program.By(method), program.By(method, threads: 3));
             Assert.Equal((one.Outcome, one.Objective, one.Bound), (many.Outcome, many.Objective, many.Bound));
             foreach (int[] path in one.Policy is null ? [] : Audit.Paths(program))
@@ -85,8 +91,10 @@ public class AgreementTests
         {
             var program = RandomPrograms.Make(seed, shape);
             var (whole, result) = (program.By("extensive"), program.By(method));
-            string what = $"seed {seed} ({whole.Outcome}; {result.Outcome} {result.Message} {string.Join(' ', result.Warnings)})";
-            Assert.True(whole.Outcome == result.Outcome || (result.IsHeuristic && whole.Outcome == Outcome.Optimal), what);
+            string what =
+                $"seed {seed} ({whole.Outcome}; {result.Outcome} {result.Message} {string.Join(' ', result.Warnings)})";
+            Assert.True(
+                whole.Outcome == result.Outcome || (result.IsHeuristic && whole.Outcome == Outcome.Optimal), what);
             if (whole.Outcome == Outcome.Infeasible)
             {
                 Audit.Conflict(program, whole, what);

@@ -10,7 +10,8 @@ internal static class Audit
         MethodRunner.Solve(program, new MethodOptions { Method = method, Gap = 1e-7, Threads = threads });
 
     public static void Close(double expected, double actual, string what = "") =>
-        Assert.True(Math.Abs(expected - actual) <= 2e-6 * Math.Max(1, Math.Abs(expected)), $"{what}: {actual}, not {expected}");
+        Assert.True(
+            Math.Abs(expected - actual) <= 2e-6 * Math.Max(1, Math.Abs(expected)), $"{what}: {actual}, not {expected}");
 
     public static List<int[]> Paths(StagedProgram program)
     {
@@ -38,7 +39,8 @@ internal static class Audit
         double[] slots = new double[program.SlotStage.Length];
         for (int k = 0; k < path.Length; k++)
             program.Levels[k].Fill(path[k], slots);
-        double[][] parts = [[t.Constant], [.. t.Cost], [.. t.ColumnLower], [.. t.ColumnUpper], [.. t.RowLower], [.. t.RowUpper], [.. t.Rows.Values]];
+        double[][] parts = [[t.Constant], [.. t.Cost], [.. t.ColumnLower], [.. t.ColumnUpper], [.. t.RowLower],
+            [.. t.RowUpper], [.. t.Rows.Values]];
         foreach (var use in program.SlotUses)
             parts[(int)use.Target][use.Index] = slots[use.Slot];
         return t with
@@ -70,9 +72,11 @@ internal static class Audit
                 string node = $"{j} {string.Join('.', path[..(program.ColumnStage[j] - 1)])}";
                 Assert.True(decided.TryAdd(node, x[j]) || decided[node] == x[j], $"{what}: {node} anticipates");
             }
-            outcomes.Add((sense * scenario.ObjectiveAt(x), path.Select((node, k) => program.Levels[k].Probability(node)).Aggregate(1.0, (a, b) => a * b)));
+            outcomes.Add((sense * scenario.ObjectiveAt(x), path.Select((node, k) => program.Levels[k].Probability(node))
+                .Aggregate(1.0, (a, b) => a * b)));
         }
-        Close(sense * program.Measure.Sum(term => term.Weight * Measure(term, outcomes)), result.Objective, what + " policy value");
+        Close(sense * program.Measure.Sum(term => term.Weight * Measure(term, outcomes)), result.Objective,
+            what + " policy value");
     }
 
     /// <summary>The conflict is infeasible, and if the program is linear, feasible without any one member.</summary>
@@ -81,20 +85,23 @@ internal static class Audit
         Assert.True(result.Conflict.Count > 0, $"{what}: no conflict");
         Assert.True(IsInfeasible(program, result.Conflict), $"{what}: the conflict is feasible");
         for (int k = 0; k < result.Conflict.Count && !program.Template.IsInteger.Contains(true); k++)
-            Assert.False(IsInfeasible(program, result.Conflict.Where((_, other) => other != k)), $"{what}: the conflict is reducible");
+            Assert.False(IsInfeasible(program, result.Conflict.Where((_, other) => other != k)),
+                $"{what}: the conflict is reducible");
     }
 
     private static bool IsInfeasible(StagedProgram program, IEnumerable<ConflictItem> items)
     {
         var builder = new ProgramBuilder();
         Dictionary<string, int> copies = [];
-        int Copy(int j, int[] path) => $"{j} {string.Join('.', path[..(program.ColumnStage[j] - 1)])}" is var key && copies.TryGetValue(key, out int copy)
+        int Copy(int j, int[] path) => $"{j} {string.Join('.', path[..(program.ColumnStage[j] - 1)])}" is var key
+            && copies.TryGetValue(key, out int copy)
             ? copy
             : copies[key] = builder.AddColumn(0, -Draft.Inf, Draft.Inf, program.Template.IsInteger[j]);
         foreach (var (kind, k, path) in items)
         {
             var node = Along(program, path);
-            for (int p = kind == ConflictKind.Row ? node.Rows.Start[k] : 0; kind == ConflictKind.Row && p < node.Rows.Start[k + 1]; p++)
+            for (int p = kind == ConflictKind.Row ? node.Rows.Start[k] : 0; kind == ConflictKind.Row
+                && p < node.Rows.Start[k + 1]; p++)
                 builder.AddTerm(Copy(node.Rows.Columns[p], path), node.Rows.Values[p]);
             _ = kind switch
             {
@@ -113,7 +120,9 @@ internal static class Audit
         if (term.Kind == MeasureKind.Worst)
             return outcomes.Max(outcome => outcome.Loss);
         double[] losses = [.. outcomes.Select(outcome => outcome.Loss)];
-        var law = term.Resamples is var (weights, chances) ? [.. chances.Select((p, b) => (weights.Dot(b, losses), p))] : outcomes;
+        var law = term.Resamples is var (weights, chances)
+            ? [.. chances.Select((p, b) => (weights.Dot(b, losses), p))]
+            : outcomes;
         return law.Min(t => t.Item1 + law.Sum(z => z.Item2 * Math.Max(0, z.Item1 - t.Item1)) / term.Tail);
     }
 }

@@ -17,7 +17,9 @@ internal static class Classics
         return draft.Build(maximize, 0, demand);
     }
 
-    /// <summary>A stock of at most 6 bought at a random price, a demand of 2 at each stage, and any tree size.</summary>
+    /// <summary>
+    /// A stock of at most 6 bought at a random price, a demand of 2 at each stage, and any tree size.
+    /// </summary>
     public static StagedProgram Stock(int stages, bool whole = false)
     {
         var draft = new Draft();
@@ -35,7 +37,8 @@ internal static class Classics
     public static double StockOptimum(int stages)
     {
         double[] future = new double[7];
-        double Best(int held, double price) => Enumerable.Range(0, 6).Where(bought => held + bought - 2 is >= 0 and <= 6)
+        double Best(int held, double price) =>
+            Enumerable.Range(0, 6).Where(bought => held + bought - 2 is >= 0 and <= 6)
             .Min(bought => price * bought + 0.25 * (held + bought - 2) + future[held + bought - 2]);
         for (int stage = stages; stage > 1; stage--)
             future = [.. Enumerable.Range(0, 7).Select(held => (Best(held, 1) + Best(held, 4) + Best(held, 9)) / 3)];
@@ -46,11 +49,13 @@ internal static class Classics
 /// <summary>A fixed list of cuts for one stage.</summary>
 internal sealed class ListedCuts(int at, params Cut[] cuts) : ICutSeparator
 {
-    public IReadOnlyList<int> ColumnsAt(int stage) => stage == at ? [.. cuts.SelectMany(cut => cut.Columns).Distinct()] : [];
+    public IReadOnlyList<int> ColumnsAt(int stage) =>
+        stage == at ? [.. cuts.SelectMany(cut => cut.Columns).Distinct()] : [];
 
     public IReadOnlyList<Cut> Separate(int stage, ReadOnlySpan<double> columns, ReadOnlySpan<double> slots)
     {
         double[] point = [.. columns];
-        return [.. cuts.Where(cut => cut.Columns.Zip(cut.Values, (j, a) => a * point[j]).Sum() > cut.Upper + 1e-6).Take(1)];
+        return [.. cuts.Where(cut => cut.Columns.Zip(cut.Values, (j, a) => a * point[j]).Sum() > cut.Upper + 1e-6)
+            .Take(1)];
     }
 }

@@ -50,7 +50,8 @@ public sealed class DecompositionTests : IDisposable
         Assert.InRange(result.Objective, result.Bound, optimum * (1 + 2e-4));
         Assert.Equal(stages > 5, result.ObjectiveMargin > 0);
         int[] path = [.. Enumerable.Range(0, stages - 1).Select(k => k * k % 3)];
-        Assert.True(Solvers.ProgramMath.LinearViolation(Audit.Along(program, path), Audit.Follow(program, result, path)) < 1e-7);
+        Assert.True(Solvers.ProgramMath.LinearViolation(Audit.Along(program, path),
+            Audit.Follow(program, result, path)) < 1e-7);
     }
 
     [Fact]
@@ -89,9 +90,12 @@ public sealed class DecompositionTests : IDisposable
     [InlineData("hedging", 2)]
     public void A_cancelled_run_gives_its_best_and_resumes_from_its_checkpoint(string method, int stages)
     {
-        var program = stages > 2 ? Classics.Stock(stages) : Classics.Newsvendor(TableLevel.Equal(0, 10, 25, 31, 47, 50, 62, 70, 93));
+        var program = stages > 2
+            ? Classics.Stock(stages)
+            : Classics.Newsvendor(TableLevel.Equal(0, 10, 25, 31, 47, 50, 62, 70, 93));
         using var source = new CancellationTokenSource();
-        var options = new MethodOptions { Method = method, Gap = 1e-7, Checkpoint = Path.Combine(folder.FullName, "run") };
+        var options =
+            new MethodOptions { Method = method, Gap = 1e-7, Checkpoint = Path.Combine(folder.FullName, "run") };
         double first = double.NaN;
         void CancelAtFirstAnswer(MethodProgress progress)
         {
@@ -99,12 +103,14 @@ public sealed class DecompositionTests : IDisposable
                 source.Cancel();
         }
 
-        var stopped = MethodRunner.Solve(program, options with { Cancellation = source.Token, Progress = CancelAtFirstAnswer });
+        var stopped = MethodRunner.Solve(
+            program, options with { Cancellation = source.Token, Progress = CancelAtFirstAnswer });
         Assert.Equal(Outcome.Feasible, stopped.Outcome);
         Audit.Policy(program, stopped);
         var resumed = MethodRunner.Solve(program, options);
         Audit.Close(program.By("extensive").Objective, resumed.Objective);
-        MethodRunner.Solve(program, options with { Progress = progress => first = double.IsNaN(first) ? progress.Objective : first });
+        MethodRunner.Solve(
+            program, options with { Progress = progress => first = double.IsNaN(first) ? progress.Objective : first });
         Audit.Close(resumed.Objective, first, "the first value of a finished run");
         Assert.Single(folder.GetFiles());
     }

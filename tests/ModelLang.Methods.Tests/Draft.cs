@@ -2,8 +2,11 @@ using ModelLang.Ir;
 
 namespace ModelLang.Methods.Tests;
 
-/// <summary>A level given by a table: each node's probability, its slots' values from the first slot on, its parent.</summary>
-internal sealed class TableLevel(int firstSlot, double[] probabilities, double[][] values, int[]? parents = null) : ITreeLevel
+/// <summary>
+/// A level given by a table: each node's probability, its slots' values from the first slot on, its parent.
+/// </summary>
+internal sealed class TableLevel(int firstSlot, double[] probabilities, double[][] values,
+    int[]? parents = null) : ITreeLevel
 {
     public int Count => probabilities.Length;
     public bool IsIndependent => parents is null;
@@ -39,7 +42,8 @@ internal sealed class Draft
         int j = builder.ColumnCount;
         columnStage.Add(stage);
         return builder.AddColumn(
-            Use(SlotTarget.Cost, j, cost), Use(SlotTarget.ColumnLower, j, lower), Use(SlotTarget.ColumnUpper, j, upper), integer);
+            Use(SlotTarget.Cost, j, cost), Use(SlotTarget.ColumnLower, j, lower), Use(SlotTarget.ColumnUpper, j, upper),
+                integer);
     }
 
     public int Row(int stage, Number lower, Number upper, params (int Column, Number Value)[] terms)

@@ -10,7 +10,8 @@ public class ExtensiveTests
     public void The_form_has_a_named_copy_at_each_node_without_vacuous_rows()
     {
         var program = Classics.Newsvendor(TableLevel.Equal(0, 10, Inf, 30));
-        var form = ExtensiveForm.Build(program with { Template = program.Template with { ColumnName = j => $"c{j}", RowName = r => $"r{r}" } });
+        var form = ExtensiveForm.Build(
+            program with { Template = program.Template with { ColumnName = j => $"c{j}", RowName = r => $"r{r}" } });
         Assert.Equal((6, 4, 9), ExtensiveForm.Size(program));
         Assert.Equal(["c0", "c1@1", "c1@2", "c1@3"], Enumerable.Range(0, 4).Select(form.ColumnName));
         Assert.Equal(["r0@1", "r1@1", "r0@2", "r0@3", "r1@3"], Enumerable.Range(0, form.RowCount).Select(form.RowName));
@@ -65,7 +66,10 @@ public class ExtensiveTests
     [InlineData(MeasureKind.Worst)]
     public void Recourse_outside_the_tail_is_optimal_too(MeasureKind kind)
     {
-        var program = Classics.Newsvendor(TableLevel.Equal(0, 10, 20, 30, 40), maximize: true) with { Measure = [new(kind, 1, 0.5)] };
+        var program = Classics.Newsvendor(TableLevel.Equal(0, 10, 20, 30, 40), maximize: true) with
+        {
+            Measure = [new(kind, 1, 0.5)],
+        };
         var result = program.By("extensive");
         double order = kind == MeasureKind.Tail ? 20 : 10;
         Audit.Close(kind == MeasureKind.Tail ? 35 : 30, result.Objective);
@@ -94,7 +98,8 @@ public class ExtensiveTests
             double[] unit = [.. Enumerable.Range(0, 8).Select(_ => (double)random.Next(1, 12))];
             int[] flow = [.. unit.Select(cost => draft.Column(1, cost, 0, Inf))];
             for (int k = 0; k < 4; k++)
-                draft.Row(1, -Inf, 0, (flow[k], 1), (flow[k + 4], 1), (draft.Column(1, fixedCost[k], 0, 1, true), -1e9));
+                draft.Row(
+                    1, -Inf, 0, (flow[k], 1), (flow[k + 4], 1), (draft.Column(1, fixedCost[k], 0, 1, true), -1e9));
             for (int town = 0; town < 2; town++)
                 draft.Row(1, 3, Inf, [.. Enumerable.Range(4 * town, 4).Select(k => (flow[k], (Number)1))]);
             double best = Enumerable.Range(1, 15).Select(set => Enumerable.Range(0, 4).Where(k => (set >> k & 1) == 1))
@@ -119,7 +124,8 @@ public class ExtensiveTests
     {
         var cuts = new ListedCuts(stage, new([stage - 1], [1], 25), new([stage - 1], [1], 15));
         var program = Classics.Newsvendor(TableLevel.Equal(0, 10, 20, 30, 40)) with { Cuts = cuts };
-        Audit.Close(30 - 5 * 13.75, MethodRunner.Solve(program, new() { Method = method, ExhaustCuts = true, Gap = 1e-7 }).Objective);
+        Audit.Close(30 - 5 * 13.75,
+            MethodRunner.Solve(program, new() { Method = method, ExhaustCuts = true, Gap = 1e-7 }).Objective);
     }
 
     [Fact]
@@ -129,10 +135,12 @@ public class ExtensiveTests
         int capacity = draft.Column(1, 1, 0, 100), made = draft.Column(2, 1, 0, Inf);
         draft.Row(2, -Inf, 0, (made, 1), (capacity, -1));
         draft.Row(2, draft.Slot(2), Inf, (made, 1));
-        var program = draft.Build(TableLevel.Equal(0, [.. Enumerable.Range(0, 20_000).Select(s => s == 12_345 ? 101.0 : s % 90)]));
+        var program = draft.Build(
+            TableLevel.Equal(0, [.. Enumerable.Range(0, 20_000).Select(s => s == 12_345 ? 101.0 : s % 90)]));
         foreach (string method in new[] { "extensive", "benders" })
         {
-            var conflict = program.By(method).Conflict.Select(item => $"{item.Kind} {item.Index} {string.Join('.', item.Path)}");
+            var conflict = program.By(method).Conflict.Select(
+                item => $"{item.Kind} {item.Index} {string.Join('.', item.Path)}");
             Assert.Equal(["Row 0 12345", "Row 1 12345", "ColumnUpper 0 "], conflict);
         }
     }

@@ -41,7 +41,8 @@ internal sealed class RandomPrograms(int seed, Shape shape)
                 double cost = open && Chance(0.9) ? random.Next(0, 6) : random.Next(-5, 6);
                 own.Add(draft.Column(
                     stage,
-                    Maybe(stage == 1 && Chance(0.3) && (integer || !shape.IntegerAll) ? 2 : stage, 0.25, sense * cost, 1),
+                    Maybe(
+                        stage == 1 && Chance(0.3) && (integer || !shape.IntegerAll) ? 2 : stage, 0.25, sense * cost, 1),
                     free ? -Inf : Chance(0.2) ? -1 : 0,
                     open || free ? Inf : integer ? random.Next(1, 4) : Maybe(stage, 0.2, random.Next(4, 9), 2),
                     integer));
@@ -70,7 +71,9 @@ internal sealed class RandomPrograms(int seed, Shape shape)
         if (elastic && kind <= 2)
             terms.Add((draft.Column(stage, sense * random.Next(6, 15), 0, Inf), -1));
         double middle = kind is 1 or 2 ? random.Next(2, 9) : random.Next(-4, 3);
-        var side = lagged.Count > 0 && elastic && Chance(0.2) ? lagged[random.Next(lagged.Count)] : Maybe(stage, 0.8, middle, 3);
+        var side = lagged.Count > 0 && elastic && Chance(0.2)
+            ? lagged[random.Next(lagged.Count)]
+            : Maybe(stage, 0.8, middle, 3);
         if (side.Slot >= 0)
             rightSides.Add(side);
         draft.Row(stage, kind is 1 or 2 ? -Inf : side, kind <= 2 ? side : Inf, [.. terms]);
@@ -93,14 +96,17 @@ internal sealed class RandomPrograms(int seed, Shape shape)
         {
             bool listed = shape.Listed && k > 0;
             int[] parents = [.. Enumerable.Range(0, listed ? levels[k - 1].Count : 1)
-                .SelectMany(parent => Enumerable.Repeat(parent, random.Next((shape.Branches + 1) / 2, shape.Branches + 1)))];
+                .SelectMany(
+                    parent => Enumerable.Repeat(parent, random.Next((shape.Branches + 1) / 2, shape.Branches + 1)))];
             random.Shuffle(parents);
             double[] weights = [.. parents.Select(_ => (double)random.Next(1, 5))];
-            var totals = parents.Zip(weights).GroupBy(pair => pair.First).ToDictionary(g => g.Key, g => g.Sum(pair => pair.Second));
+            var totals = parents.Zip(weights).GroupBy(pair => pair.First)
+                .ToDictionary(g => g.Key, g => g.Sum(pair => pair.Second));
             int[] slots = [.. Enumerable.Range(0, laws.Count).Where(slot => laws[slot].Stage == k + 2)];
             double[][] values = [.. parents.Select(_ => slots.Select(
                 slot => laws[slot].Middle + laws[slot].Spread * random.Next(-8, 9) / 8).ToArray())];
-            levels[k] = new ScatteredLevel(slots, [.. weights.Select((w, n) => w / totals[parents[n]])], values, listed ? parents : null);
+            levels[k] = new ScatteredLevel(
+                slots, [.. weights.Select((w, n) => w / totals[parents[n]])], values, listed ? parents : null);
         }
         return levels;
     }
@@ -116,10 +122,12 @@ internal sealed class RandomPrograms(int seed, Shape shape)
         }
         var resamples = new Resamples(rows.Build().Rows, [.. Enumerable.Repeat(1.0 / 12, 12)]);
         return [.. shape.Kinds.Select(kind => new MeasureTerm(
-            kind, 1.0 / shape.Kinds.Length, random.Next(1, 11) / 10.0, kind == MeasureKind.ResampledTail ? resamples : null))];
+            kind, 1.0 / shape.Kinds.Length, random.Next(1, 11) / 10.0,
+                kind == MeasureKind.ResampledTail ? resamples : null))];
     }
 
-    private sealed class ScatteredLevel(int[] slots, double[] probabilities, double[][] values, int[]? parents) : ITreeLevel
+    private sealed class ScatteredLevel(int[] slots, double[] probabilities, double[][] values,
+        int[]? parents) : ITreeLevel
     {
         public int Count => probabilities.Length;
         public bool IsIndependent => parents is null;

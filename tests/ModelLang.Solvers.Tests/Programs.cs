@@ -35,7 +35,9 @@ internal static class Programs
     public static Solution By(this ConicProgram program, string solver) =>
         new GuardedSolver(solver).Solve(program, new SolveSettings { Gap = 0 });
 
-    /// <summary>A market-split problem with slacks: any point is feasible, and no search proves the optimum soon.</summary>
+    /// <summary>
+    /// A market-split problem with slacks: any point is feasible, and no search proves the optimum soon.
+    /// </summary>
     public static ConicProgram MarketSplit()
     {
         var random = new Random(1);

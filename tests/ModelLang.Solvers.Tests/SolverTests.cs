@@ -12,7 +12,11 @@ public class SolverTests
     [Theory, MemberData(nameof(Linear))]
     public void Duals_are_rates_of_change_in_the_programs_own_sense(string solver)
     {
-        var most = Dense([3, 5], [-Inf, 1, 0, 4], [-12, 0, -2, Inf], [-Inf, 3, 2, 18]) with { Maximize = true, Constant = 7 };
+        var most = Dense([3, 5], [-Inf, 1, 0, 4], [-12, 0, -2, Inf], [-Inf, 3, 2, 18]) with
+        {
+            Maximize = true,
+            Constant = 7,
+        };
         foreach (var (program, sign) in new[] { (most, 1), (most.Mirrored(), -1) })
         {
             var answer = program.By(solver);
@@ -67,7 +71,11 @@ public class SolverTests
             double[] value = Draw(), weight = Draw();
             double Total(double[] of, int set) => of.Where((_, j) => (set >> j & 1) == 1).Sum();
             double best = Enumerable.Range(0, 256).Where(set => Total(weight, set) <= 50).Max(set => Total(value, set));
-            var program = Dense(value, [-Inf, .. weight, 50]).Whole() with { Maximize = true, ColumnUpper = [.. value.Select(_ => 1.0)] };
+            var program = Dense(value, [-Inf, .. weight, 50]).Whole() with
+            {
+                Maximize = true,
+                ColumnUpper = [.. value.Select(_ => 1.0)],
+            };
             Assert.Equal(best, program.By(solver).Objective, 1e-6);
             Assert.Equal(-best, program.Mirrored().By(solver).Bound, 1e-6);
         }

@@ -29,7 +29,8 @@ public class WarmTests
                 if (status == SolveStatus.Infeasible && lp.Ray is { } ray)
                     Assert.True(Farkas.Cut(program, ray, []) > Farkas.Proof);
                 int row = random.Next(rows), shift = random.Next(-3, 4);
-                (program.RowLower[row], program.RowUpper[row]) = (program.RowLower[row] + shift, program.RowUpper[row] + shift);
+                (program.RowLower[row], program.RowUpper[row]) =
+                    (program.RowLower[row] + shift, program.RowUpper[row] + shift);
             }
         }
     }
@@ -46,7 +47,8 @@ public class WarmTests
                 continue;
             var expected = program.By("highs");
             Assert.Equal(expected.Status, answer.Status);
-            Assert.True(answer.Columns is null || Math.Abs(expected.Objective - answer.Objective) < 1e-5, $"seed {seed}");
+            Assert.True(
+                answer.Columns is null || Math.Abs(expected.Objective - answer.Objective) < 1e-5, $"seed {seed}");
             answered++;
         }
         Assert.InRange(answered, 75, 150);
@@ -58,7 +60,8 @@ public class WarmTests
         for (int j = 0; j < columns; j++)
         {
             bool open = random.Next(3) == 0;
-            builder.AddColumn(random.Next(open ? -1 : -5, 6), random.Next(40) == 0 ? -Inf : 0, open ? Inf : random.Next(0, 6));
+            builder.AddColumn(
+                random.Next(open ? -1 : -5, 6), random.Next(40) == 0 ? -Inf : 0, open ? Inf : random.Next(0, 6));
         }
         for (int r = 0; r < rows; r++)
         {

@@ -44,7 +44,8 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
             if (answer.Columns is not { } point || answer.Status == SolveStatus.Unbounded)
                 throw new UndecidedException("the master problem could not be solved");
             bool known = tried.ContainsKey(Key(point));
-            if (!problem.Learn(Try(point), known ? point : null) || (known && !Try(point).Rows.Exists(row => row.IsViolated(point))))
+            if (!problem.Learn(Try(point), known ? point : null)
+                || (known && !Try(point).Rows.Exists(row => row.IsViolated(point))))
                 break;
             Polish(point);
         }
@@ -76,7 +77,9 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
     {
         if (problem.Evaluator.Model.IsLinear && tried.Count > 200)
             tried.Clear();
-        return tried.TryGetValue(Key(point), out var known) ? known : tried[Key(point)] = problem.Try(point) with { Solutions = null };
+        return tried.TryGetValue(Key(point), out var known)
+            ? known
+            : tried[Key(point)] = problem.Try(point) with { Solutions = null };
     }
 
     // Discrete recourse is dear to solve, and needed only where its relaxation beats the incumbent. So the first
@@ -101,7 +104,8 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
         };
         context.Solver = "scip";
         var answer = LazySearch.Run(problem.Master.Program, this, settings);
-        if (answer.Status is SolveStatus.Optimal or SolveStatus.Infeasible or SolveStatus.Stopped && double.IsFinite(Cutoff))
+        if (answer.Status is SolveStatus.Optimal or SolveStatus.Infeasible or SolveStatus.Stopped
+            && double.IsFinite(Cutoff))
             problem.RaiseBound(answer.Bound);
         context.Stop.ThrowIfRaised();
         problem.AdoptRemembered();

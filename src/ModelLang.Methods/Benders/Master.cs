@@ -5,7 +5,9 @@ using ModelLang.Solvers.Highs;
 
 namespace ModelLang.Methods.Benders;
 
-/// <summary>The first stage with the model of the measure, and the cuts so far. A linear one stays loaded in HiGHS.</summary>
+/// <summary>
+/// The first stage with the model of the measure, and the cuts so far. A linear one stays loaded in HiGHS.
+/// </summary>
 internal sealed class Master : IDisposable
 {
     private const int MostIdleSolves = 30;
@@ -18,7 +20,8 @@ internal sealed class Master : IDisposable
     public Master(ConicProgram program, int firstStageColumns)
     {
         (Base, this.firstStageColumns) = (program, firstStageColumns);
-        if ((ProgramFeatures.Of(program) & (ProgramFeatures.Cones | Features.Quadratic)) != 0 || program.HasExtremeNumbers())
+        if ((ProgramFeatures.Of(program) & (ProgramFeatures.Cones | Features.Quadratic)) != 0
+            || program.HasExtremeNumbers())
             return;
         warm = new HighsModel(program.Continuous());
         warm.Set("presolve"u8, "off"u8);
@@ -53,14 +56,17 @@ internal sealed class Master : IDisposable
         }
     }
 
-    /// <summary>The continuous relaxation within the bounds: optimal, infeasible or unbounded; otherwise it throws.</summary>
+    /// <summary>
+    /// The continuous relaxation within the bounds: optimal, infeasible or unbounded; otherwise it throws.
+    /// </summary>
     public Solution Relax(double[] lower, double[] upper, bool withObjective, StopSignal stop)
     {
         var answer = withObjective ? SolveWarm(lower, upper, stop) : null;
         if (answer is null)
         {
             var program = Program.Continuous() with { ColumnLower = lower, ColumnUpper = upper };
-            answer = new GuardedSolver().Solve(withObjective ? program : FirstStageOnly(program), new() { Stop = stop });
+            answer = new GuardedSolver()
+                .Solve(withObjective ? program : FirstStageOnly(program), new() { Stop = stop });
         }
         stop.ThrowIfRaised();
         if (answer.Status is SolveStatus.Failed or SolveStatus.Stopped)

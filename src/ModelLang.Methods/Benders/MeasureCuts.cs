@@ -63,7 +63,8 @@ internal sealed class MeasureCuts
             if (terms[k].Kind == MeasureKind.ResampledTail && IsFine)
             {
                 int[] used = [.. Enumerable.Range(0, weights.Length).Where(s => weights[s] > 0)];
-                rows.Add(new([firstOf[k], .. used.Select(s => firstMean + s)], [-1, .. used.Select(s => weights[s])], 0));
+                rows.Add(
+                    new([firstOf[k], .. used.Select(s => firstMean + s)], [-1, .. used.Select(s => weights[s])], 0));
                 continue;
             }
             if (terms[k].Kind == MeasureKind.Worst)

@@ -23,7 +23,9 @@ internal sealed class Evaluation(int scenarios, int groups)
     public bool IsFeasible => Violations.Count == 0;
 }
 
-/// <summary>Solves the scenarios of a two-stage program in groups, each scenario from its own last optimal basis.</summary>
+/// <summary>
+/// Solves the scenarios of a two-stage program in groups, each scenario from its own last optimal basis.
+/// </summary>
 internal sealed class RecourseEvaluator : IDisposable
 {
     private const long MostBasisBytes = 200_000_000;
@@ -66,7 +68,8 @@ internal sealed class RecourseEvaluator : IDisposable
             seeded = true;
         }
         var evaluation = new Evaluation(level.Count, Groups);
-        double[][] results = context.Workers.Map(Groups, (group, worker) => SolveGroup(Solver(worker), group, state, weights));
+        double[][] results = context.Workers.Map(
+            Groups, (group, worker) => SolveGroup(Solver(worker), group, state, weights));
         for (int group = 0; group < Groups; group++)
         {
             double[] result = results[group], function = result[1..(state.Length + 2)];
@@ -95,7 +98,8 @@ internal sealed class RecourseEvaluator : IDisposable
             if (first > 0 && isHopeless!(evaluation.Losses))
                 break;
             double[][] results = context.Workers.Map(
-                Math.Min(wave, level.Count - first), (task, worker) => SolveExactly(Solver(worker), first + task, state));
+                Math.Min(wave, level.Count - first),
+                (task, worker) => SolveExactly(Solver(worker), first + task, state));
             for (int s = first; s < first + results.Length; s++)
             {
                 if (results[s - first] is not [var loss, var bound, .. var solution])
@@ -106,7 +110,8 @@ internal sealed class RecourseEvaluator : IDisposable
                 }
                 (evaluation.Losses[s], evaluation.Solutions[s]) = (loss, solution);
                 if (evaluation.Minorants[s] is { } tangent)
-                    evaluation.Minorants[s] = Model.WithSpike(tangent, state, Math.Max(0, bound - Affine.At(tangent, state)));
+                    evaluation.Minorants[s] = Model.WithSpike(
+                        tangent, state, Math.Max(0, bound - Affine.At(tangent, state)));
             }
         }
         return evaluation;
@@ -130,13 +135,15 @@ internal sealed class RecourseEvaluator : IDisposable
     {
         level.Fill(scenario, solver.Slots);
         solver.Load(state);
-        var answer = SoundSolver.SolvePart(solver.Program, context.Settings with { Gap = Math.Min(context.Gap / 100, 1e-7) });
+        var answer = SoundSolver.SolvePart(
+            solver.Program, context.Settings with { Gap = Math.Min(context.Gap / 100, 1e-7) });
         context.Stop.ThrowIfRaised();
         if (answer.Status == SolveStatus.Infeasible)
             return [];
         if (answer.Columns is null || answer.Status == SolveStatus.Unbounded || double.IsNaN(answer.Bound))
             throw new UndecidedException($"scenario {scenario + 1} has no optimal recourse");
-        return [answer.Objective, answer.Bound, .. answer.Columns, .. answer.RowDuals ?? [.. Model.Rows.Select(_ => double.NaN)]];
+        return [answer.Objective, answer.Bound, .. answer.Columns,
+            .. answer.RowDuals ?? [.. Model.Rows.Select(_ => double.NaN)]];
     }
 
     private NodeSolver Solver(int worker) => solvers[worker] ??= new NodeSolver(Model);
@@ -182,7 +189,9 @@ internal sealed class RecourseEvaluator : IDisposable
             var status = Solve(solver, s, state, context.Stop);
             if (status == SolveStatus.Unbounded)
                 throw new UndecidedException($"the recourse of scenario {s + 1} is unbounded");
-            result[state.Length + 2 + s - first] = status == SolveStatus.Optimal ? solver.Value : double.PositiveInfinity;
+            result[state.Length + 2 + s - first] = status == SolveStatus.Optimal
+                ? solver.Value
+                : double.PositiveInfinity;
             if (status == SolveStatus.Optimal && bases.Length > 0)
             {
                 solver.OwnBasis.CopyTo(bases.AsSpan(s * seed.Length));

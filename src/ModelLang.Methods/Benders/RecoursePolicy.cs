@@ -46,7 +46,8 @@ internal sealed class RecoursePolicy(
         idle.Add(solver);
     }
 
-    private void Write(ReadOnlySpan<double> values, ReadOnlySpan<double> rates, Span<double> columns, Span<double> duals)
+    private void Write(
+        ReadOnlySpan<double> values, ReadOnlySpan<double> rates, Span<double> columns, Span<double> duals)
     {
         var model = evaluator.Model;
         for (int k = model.Incoming.Length; k < model.Columns.Length; k++)

@@ -27,7 +27,9 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
     /// <summary>The master's duals at the last bound.</summary>
     public double[]? Duals { get; private set; }
 
-    /// <summary>False if the relaxation is infeasible. The start, if any, meets the first stage's constraints.</summary>
+    /// <summary>
+    /// False if the relaxation is infeasible. The start, if any, meets the first stage's constraints.
+    /// </summary>
     public bool Run(double[]? start, double gap)
     {
         if (start is not null)
@@ -61,7 +63,8 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
                 Note(answer);
             else if (flat || iteration % BoundEvery == 0)
                 Note(Solve(double.PositiveInfinity, withObjective: true));
-            if (RunContext.Meet(Value, Math.Min(Bound, Value), gap) || (IsGlobal && problem.IsDiscrete && problem.IsSolved))
+            if (RunContext.Meet(Value, Math.Min(Bound, Value), gap)
+                || (IsGlobal && problem.IsDiscrete && problem.IsSolved))
                 return true;
             if (AddUserCuts(answer.Columns!))
                 continue;
@@ -87,7 +90,8 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
     // The user's cuts come before a point is tried, so that the center meets them all.
     private bool AddUserCuts(double[] point)
     {
-        bool wanted = context.Options.ExhaustCuts || (problem.IsDiscrete && IsGlobal && problem.Master.Cuts.Count < 20_000);
+        bool wanted = context.Options.ExhaustCuts
+            || (problem.IsDiscrete && IsGlobal && problem.Master.Cuts.Count < 20_000);
         var cuts = wanted ? problem.First.Separate(point, new double[problem.Program.SlotStage.Length]) : [];
         cuts.ForEach(cut => problem.Master.Add(cut, isLasting: true));
         return cuts.Count > 0;

@@ -4,7 +4,9 @@ using ModelLang.Methods.Trees;
 
 namespace ModelLang.Methods.Benders;
 
-/// <summary>The L-shaped method: a start from a growing sample, a trust region, and then a search over integers.</summary>
+/// <summary>
+/// The L-shaped method: a start from a growing sample, a trust region, and then a search over integers.
+/// </summary>
 internal static class TwoStageBenders
 {
     private const int LeastSample = 40, Growth = 10;
@@ -12,7 +14,8 @@ internal static class TwoStageBenders
 
     public static MethodResult Solve(StagedProgram program, RunContext context)
     {
-        using var problem = new TwoStageProblem(program, context) { Checkpoint = context.Checkpoint, Phase = "benders" };
+        using var problem =
+            new TwoStageProblem(program, context) { Checkpoint = context.Checkpoint, Phase = "benders" };
         if (problem.Evaluator.Model is { IsLinear: false, HasBinaryState: false })
         {
             throw new RefusalException(
@@ -34,7 +37,9 @@ internal static class TwoStageBenders
         if (!feasible && problem.Best is null)
             return Blame.Infeasible(program, [.. problem.Blamed.Select(scenario => new[] { scenario })], context);
         if (problem.Best is null)
-            return context.Stop.IsRaised ? context.NoAnswer(sense * problem.Bound) : throw new UndecidedException("it found no answer");
+            return context.Stop.IsRaised
+                ? context.NoAnswer(sense * problem.Bound)
+                : throw new UndecidedException("it found no answer");
         if (!problem.IsSolved && !context.Stop.IsRaised)
             context.Warn("the bound stalled at the limit of the solver's accuracy");
         var policy = problem.Policy(duals is null ? null : Array.ConvertAll(duals, dual => sense * dual));
@@ -81,7 +86,8 @@ internal static class TwoStageBenders
         var (drawn, times) = new SplitMix(context.Options.Seed, size).Sample(problem.Evaluator.Probabilities, size);
         var sample = new Subtree(program, drawn.ConvertAll(scenario => new[] { scenario }), times).Program with
         {
-            Measure = [.. program.Measure.Select(term => term.Resamples is null ? term : new(MeasureKind.Mean, term.Weight))],
+            Measure =
+                [.. program.Measure.Select(term => term.Resamples is null ? term : new(MeasureKind.Mean, term.Weight))],
         };
         using var small = new TwoStageProblem(sample, context);
         try

@@ -8,7 +8,9 @@ namespace ModelLang.Methods.Benders;
 /// <summary>What trying a first stage gave: its value, +infinity if infeasible, and the rows that it led to.</summary>
 internal sealed record Trial(double Value, List<Cut> Rows, double[][]? Solutions = null);
 
-/// <summary>The state of a two-stage decomposition, as a minimization: master, scenarios, incumbent and bound.</summary>
+/// <summary>
+/// The state of a two-stage decomposition, as a minimization: master, scenarios, incumbent and bound.
+/// </summary>
 internal sealed class TwoStageProblem : IDisposable
 {
     private const int IncumbentRecord = 0, CutRecord = 1, BlameRecord = 2, BoundRecord = 3;
@@ -39,7 +41,9 @@ internal sealed class TwoStageProblem : IDisposable
     public bool IsDiscrete { get; }
     public Checkpoint? Checkpoint { get; init; }
 
-    /// <summary>What progress is reported as; null while it is a sample's, whose bounds are not the program's.</summary>
+    /// <summary>
+    /// What progress is reported as; null while it is a sample's, whose bounds are not the program's.
+    /// </summary>
     public string? Phase { get; set; }
 
     /// <summary>Whether the master has cuts on the whole measure, so that its value is a bound.</summary>
@@ -66,15 +70,17 @@ internal sealed class TwoStageProblem : IDisposable
     /// <summary>Evaluates the recourse's relaxation at a point of the master.</summary>
     public Trial TryRelaxed(double[] point) => TryRelaxed(point, out _);
 
-    /// <summary>Evaluates a point with whole integers; discrete recourse only if its relaxation leaves a chance.</summary>
+    /// <summary>
+    /// Evaluates a point with whole integers; discrete recourse only if its relaxation leaves a chance.
+    /// </summary>
     public Trial Try(double[] point)
     {
         var trial = TryRelaxed(point, out var relaxed);
         if (Evaluator.Model.IsLinear || trial.Value >= BestValue)
             return trial;
         double room = BestValue - First.Program.ObjectiveAt(point);
-        var evaluation = Evaluator.Exact(
-            StateOf(point), relaxed, losses => RiskMeasure.Value(Program.Measure, losses, Evaluator.Probabilities) >= room);
+        bool IsHopeless(double[] losses) => RiskMeasure.Value(Program.Measure, losses, Evaluator.Probabilities) >= room;
+        var evaluation = Evaluator.Exact(StateOf(point), relaxed, IsHopeless);
         var exact = Conclude(point, evaluation);
         if (evaluation.Solutions![^1] is not null)
             Offer(point, exact);
@@ -89,7 +95,8 @@ internal sealed class TwoStageProblem : IDisposable
         var rows = trial.Rows.FindAll(row => all || row.Excess(point) > least);
         // A row on the estimates alone ties them to the measure, and may be needed once the others are added.
         if (feasible && rows.Count > 0 && !all)
-            rows = trial.Rows.FindAll(row => row.Excess(point) > least || row.Columns.All(j => j >= First.Columns.Length));
+            rows = trial.Rows.FindAll(
+                row => row.Excess(point) > least || row.Columns.All(j => j >= First.Columns.Length));
         rows.ForEach(row => Master.Add(row, isLasting: !feasible));
         HasModel |= feasible;
         Checkpoint?.Save(Records);
@@ -109,7 +116,9 @@ internal sealed class TwoStageProblem : IDisposable
         treeCuts.Clear();
     }
 
-    /// <summary>Takes up a checkpoint's cuts and bound, and returns its incumbent, which is still to be evaluated.</summary>
+    /// <summary>
+    /// Takes up a checkpoint's cuts and bound, and returns its incumbent, which is still to be evaluated.
+    /// </summary>
     public double[]? Resume()
     {
         double[]? incumbent = null;
@@ -171,7 +180,8 @@ internal sealed class TwoStageProblem : IDisposable
             var cuts = evaluation.Violations.OrderByDescending(violation => violation.Cut[^1])
                 .DistinctBy(violation => string.Join(' ', violation.Cut[..^1])).ToList();
             Blamed.UnionWith(cuts.Select(violation => violation.Scenario));
-            return new(double.PositiveInfinity, cuts.ConvertAll(violation => Affine.AsRow(violation.Cut, First.Outgoing)));
+            return new(
+                double.PositiveInfinity, cuts.ConvertAll(violation => Affine.AsRow(violation.Cut, First.Outgoing)));
         }
         var (value, rows) = measure.Model(StateOf(point), evaluation);
         return new(First.Program.ObjectiveAt(point) + value, rows, evaluation.Solutions);

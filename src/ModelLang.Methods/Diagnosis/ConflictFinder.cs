@@ -26,7 +26,8 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
 
         var finder = new ConflictFinder(program.WithoutObjective(), stop);
         var items = finder.Reduce(Everything(program), item => item.Kind is ConflictKind.Row or ConflictKind.Cone);
-        return finder.Reduce(finder.WithoutIdleBounds(items), item => item.Kind is not (ConflictKind.Row or ConflictKind.Cone));
+        return finder.Reduce(
+            finder.WithoutIdleBounds(items), item => item.Kind is not (ConflictKind.Row or ConflictKind.Cone));
     }
 
     private static List<ConflictItem>? Plain(ConicProgram program)
@@ -34,7 +35,8 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
         for (int j = 0; j < program.ColumnCount; j++)
         {
             double lower = program.ColumnLower[j], upper = program.ColumnUpper[j];
-            if (ProgramMath.Crossed(lower, upper) || (program.IsInteger[j] && Math.Ceiling(lower - 1e-9) > upper + 1e-9))
+            if (ProgramMath.Crossed(lower, upper)
+                || (program.IsInteger[j] && Math.Ceiling(lower - 1e-9) > upper + 1e-9))
                 return [.. Bounds(program, j)];
         }
         for (int r = 0; r < program.RowCount; r++)
@@ -122,7 +124,8 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
     private List<ConflictItem> WithoutIdleBounds(List<ConflictItem> items)
     {
         var used = UsedColumns(items);
-        return items.FindAll(item => item.Kind is ConflictKind.Row or ConflictKind.Cone || used.ContainsKey(item.Index));
+        return items.FindAll(
+            item => item.Kind is ConflictKind.Row or ConflictKind.Cone || used.ContainsKey(item.Index));
     }
 
     // The columns that the rows and cones mention, and all those in logic, each with a new number.
@@ -140,7 +143,8 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
             if (item.Kind == ConflictKind.Row)
                 Use(program.Rows.Columns.AsSpan(program.Rows.Start[item.Index]..program.Rows.Start[item.Index + 1]));
             else if (item.Kind == ConflictKind.Cone && program.Cones[item.Index] is var (_, first, size))
-                Use(program.ConeRows.Columns.AsSpan(program.ConeRows.Start[first]..program.ConeRows.Start[first + size]));
+                Use(program.ConeRows.Columns.AsSpan(
+                    program.ConeRows.Start[first]..program.ConeRows.Start[first + size]));
         }
         foreach (var indicator in program.Indicators)
             Use([indicator.Switch, indicator.Slack]);
@@ -186,7 +190,8 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
         }
         return WithCones(part, items, used) with
         {
-            Indicators = Array.ConvertAll(program.Indicators, i => new Indicator(used[i.Switch], i.When, used[i.Slack])),
+            Indicators = Array.ConvertAll(
+                program.Indicators, i => new Indicator(used[i.Switch], i.When, used[i.Slack])),
             Sos1 = Array.ConvertAll(program.Sos1, set => Array.ConvertAll(set, column => used[column])),
         };
     }
@@ -195,7 +200,8 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
     {
         var rows = new ProgramBuilder();
         List<Cone> cones = [];
-        foreach (var cone in items.Where(item => item.Kind == ConflictKind.Cone).Select(item => program.Cones[item.Index]))
+        foreach (var cone in items.Where(item => item.Kind == ConflictKind.Cone)
+            .Select(item => program.Cones[item.Index]))
         {
             cones.Add(cone with { FirstRow = rows.RowCount });
             for (int r = cone.FirstRow; r < cone.FirstRow + cone.Size; r++)

@@ -79,7 +79,8 @@ internal sealed class Expansion
         double[] rates = new double[Program.Template.ColumnCount];
         for (int copy = 0; copy < Layout.ColumnCount; copy++)
         {
-            if (ray[copy] != 0 && Layout.LocateColumn(copy).Column is var column && Math.Abs(ray[copy]) > Math.Abs(rates[column]))
+            if (ray[copy] != 0 && Layout.LocateColumn(copy).Column is var column
+                && Math.Abs(ray[copy]) > Math.Abs(rates[column]))
                 rates[column] = ray[copy];
         }
         double fastest = rates.Select(Math.Abs).DefaultIfEmpty().Max();
@@ -87,7 +88,8 @@ internal sealed class Expansion
             .Where(runaway => Math.Abs(runaway.Rate) > 1e-9).OrderByDescending(runaway => Math.Abs(runaway.Rate))];
     }
 
-    private static string Suffix(int[] path) => path.Length == 0 ? "" : "@" + string.Join('.', path.Select(node => node + 1));
+    private static string Suffix(int[] path) =>
+        path.Length == 0 ? "" : "@" + string.Join('.', path.Select(node => node + 1));
 
     private string ColumnName(int copy)
     {

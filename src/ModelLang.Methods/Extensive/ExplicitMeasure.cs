@@ -20,7 +20,8 @@ internal sealed class ExplicitMeasure(FormLayout layout, int[] paid)
     public static (long Rows, long Columns, long Nonzeros) Size(TemplateIndex index)
     {
         long count = index.Program.Levels[0].Count, rows = count, columns = count;
-        long nonzeros = count * (1 + Enumerable.Range(0, index.Template.ColumnCount).Count(j => index.CostStage(j) == 2));
+        long nonzeros =
+            count * (1 + Enumerable.Range(0, index.Template.ColumnCount).Count(j => index.CostStage(j) == 2));
         foreach (var term in index.Program.Measure.Where(term => !term.IsMean()))
         {
             var resamples = term.Kind == MeasureKind.ResampledTail ? term.Resamples!.Weights : null;
@@ -67,7 +68,8 @@ internal sealed class ExplicitMeasure(FormLayout layout, int[] paid)
         foreach (var term in program.Measure.Where(term => !term.IsMean()))
         {
             var resamples = term.Kind == MeasureKind.ResampledTail ? term.Resamples : null;
-            double[] chances = resamples?.Probabilities ?? [.. Enumerable.Range(0, scenarios.Count).Select(program.Levels[0].Probability)];
+            double[] chances = resamples?.Probabilities
+                ?? [.. Enumerable.Range(0, scenarios.Count).Select(program.Levels[0].Probability)];
             double mass = term.Tail * chances.Sum();
             int threshold = AddColumn(term.Weight, double.NegativeInfinity);
             for (int b = 0; b < chances.Length; b++)
@@ -78,7 +80,8 @@ internal sealed class ExplicitMeasure(FormLayout layout, int[] paid)
                 if (resamples is null)
                     writer.AddTerm(layout.ColumnCount + b, -sense);
                 for (int p = resamples?.Weights.Start[b] ?? 0; p < resamples?.Weights.Start[b + 1]; p++)
-                    writer.AddTerm(layout.ColumnCount + resamples.Weights.Columns[p], -sense * resamples.Weights.Values[p]);
+                    writer.AddTerm(
+                        layout.ColumnCount + resamples.Weights.Columns[p], -sense * resamples.Weights.Values[p]);
                 writer.EndRow(0, double.PositiveInfinity);
             }
         }

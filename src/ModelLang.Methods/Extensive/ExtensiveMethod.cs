@@ -13,19 +13,22 @@ internal static class ExtensiveMethod
         var expansion = new Expansion(program, context.Stop);
         var (form, exhausted) = program.Cuts is null ? (expansion.Form, true) : RootCuts.Strengthen(expansion, context);
         var solver = new SoundSolver(options.Solver, options.WantDuals);
+        void Save(double[] point) => context.Checkpoint?.Save(() => [point], final: true);
+        void Report(long count, double best, double bound) => context.Report("solve", count, best, bound);
         var answer = solver.Solve(form, context.Settings with
         {
             Threads = options.Threads,
             Start = context.Checkpoint?.Records is [var saved] ? saved : null,
-            Improved = context.Checkpoint is { } checkpoint ? point => checkpoint.Save(() => [point], final: true) : null,
-            Progress = options.Progress is null ? null : (count, best, bound) => context.Report("solve", count, best, bound),
+            Improved = context.Checkpoint is null ? null : Save,
+            Progress = options.Progress is null ? null : Report,
         });
         context.Solver = solver.Name;
 
         switch (answer.Status)
         {
             case SolveStatus.Failed:
-                return context.Failure(answer.Message, "rescale the model's units, tighten its bounds, or try another --solver");
+                return context.Failure(
+                    answer.Message, "rescale the model's units, tighten its bounds, or try another --solver");
             case SolveStatus.Infeasible:
                 var conflict = ConflictFinder.Find(options.ExhaustCuts ? form : expansion.Form, context.Stop);
                 return context.Result(Outcome.Infeasible) with { Conflict = expansion.ToTemplate(conflict) };
@@ -36,7 +39,7 @@ internal static class ExtensiveMethod
             return context.NoAnswer(answer.Bound) with { Message = answer.Message };
         if (options.ExhaustCuts && !exhausted)
             return context.NoAnswer(answer.Bound) with { Message = "the relaxation still violates some cuts" };
-        context.Checkpoint?.Save(() => [values], final: true);
+        Save(values);
         if (solver.Repaired)
         {
             context.Warn(answer.Status == SolveStatus.Optimal
@@ -47,10 +50,12 @@ internal static class ExtensiveMethod
         double[]? duals = answer.RowDuals is null ? null : expansion.UnweightedDuals(answer.RowDuals);
         double objective = program.Stages == 1 || !reoptimize
             ? answer.Objective
-            : new Reoptimization(expansion, context, values, duals).Run(!RunContext.Meet(answer.Objective, answer.Bound, 0));
+            : new Reoptimization(expansion, context, values, duals)
+                .Run(!RunContext.Meet(answer.Objective, answer.Bound, 0));
         if (answer.Status == SolveStatus.Stopped && answer.Message is { } stall)
             context.Warn(stall);
-        var result = context.Answer(new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());
+        var result = context.Answer(
+            new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());
         return result with { Residuals = answer.Residuals };
     }
 }

@@ -15,7 +15,8 @@ internal sealed class FormLayout
         (firstColumn, firstRow) = (new int[program.Stages + 2], new int[program.Stages + 2]);
         for (int stage = 1; stage <= program.Stages; stage++)
         {
-            firstColumn[stage + 1] = checked(firstColumn[stage] + (int)(Tree.Count(stage) * Index.Columns[stage].Length));
+            firstColumn[stage + 1] = checked(
+                firstColumn[stage] + (int)(Tree.Count(stage) * Index.Columns[stage].Length));
             firstRow[stage + 1] = checked(firstRow[stage] + (int)(Tree.Count(stage) * Index.Rows[stage].Length));
         }
     }
@@ -41,8 +42,11 @@ internal sealed class FormLayout
         }
     }
 
-    /// <summary>Writes the template's columns and, if asked, its rows, up to the path's stage, from their copies.</summary>
-    public void Gather(ReadOnlySpan<int> path, double[] values, Span<double> columns, double[]? rowValues, Span<double> rows)
+    /// <summary>
+    /// Writes the template's columns and, if asked, its rows, up to the path's stage, from their copies.
+    /// </summary>
+    public void Gather(
+        ReadOnlySpan<int> path, double[] values, Span<double> columns, double[]? rowValues, Span<double> rows)
     {
         for (int stage = 1, node = 0; stage <= path.Length + 1; stage++)
         {

@@ -46,5 +46,6 @@ internal sealed class FormWriter(int rows, int columns, int nonzeros)
         RowUpper = Cut(rowUpper, RowCount),
     };
 
-    private static T[] Cut<T>(T[] array, int length) => array.Length == length ? array : array.AsSpan(0, length).ToArray();
+    private static T[] Cut<T>(T[] array, int length) =>
+        array.Length == length ? array : array.AsSpan(0, length).ToArray();
 }

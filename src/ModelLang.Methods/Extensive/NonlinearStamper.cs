@@ -3,7 +3,9 @@ using ModelLang.Methods.Trees;
 
 namespace ModelLang.Methods.Extensive;
 
-/// <summary>Stamps the cones, indicators, SOS1 sets and quadratic terms, each at the latest stage it mentions.</summary>
+/// <summary>
+/// Stamps the cones, indicators, SOS1 sets and quadratic terms, each at the latest stage it mentions.
+/// </summary>
 internal sealed class NonlinearStamper
 {
     private readonly TemplateIndex index;
@@ -21,7 +23,8 @@ internal sealed class NonlinearStamper
         this.index = index;
         var t = template = index.Template;
         conesAt = index.ByStage(t.Cones.Length, k => index.StageOf(t.Cones[k]));
-        indicatorsAt = index.ByStage(t.Indicators.Length, k => index.StageOf([t.Indicators[k].Switch, t.Indicators[k].Slack]));
+        indicatorsAt = index.ByStage(
+            t.Indicators.Length, k => index.StageOf([t.Indicators[k].Switch, t.Indicators[k].Slack]));
         setsAt = index.ByStage(t.Sos1.Length, k => index.StageOf(t.Sos1[k]));
         termsAt = index.ByStage(t.Quadratic.Length, k => index.StageOf([t.Quadratic[k].First, t.Quadratic[k].Second]));
     }
@@ -46,7 +49,8 @@ internal sealed class NonlinearStamper
         foreach (int k in termsAt[stage])
         {
             var (first, second, value) = template.Quadratic[k];
-            terms.Add(new(Math.Max(copies[first], copies[second]), Math.Min(copies[first], copies[second]), probability * value));
+            terms.Add(new(
+                Math.Max(copies[first], copies[second]), Math.Min(copies[first], copies[second]), probability * value));
         }
     }
 

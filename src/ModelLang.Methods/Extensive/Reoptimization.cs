@@ -21,7 +21,8 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
         bool neutral = program.IsRiskNeutral();
         for (int stage = layout.Index.HasExpectationRows ? program.Stages : 2; stage <= program.Stages; stage++)
         {
-            var paths = Doubtful(stage, !neutral || (gapIsOpen && stage == program.Stages && HasDiscreteRecourse(stage)));
+            var paths = Doubtful(
+                stage, !neutral || (gapIsOpen && stage == program.Stages && HasDiscreteRecourse(stage)));
             if (paths.Count > 0)
                 Improve(paths);
         }
@@ -58,7 +59,8 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
     private void Improve(List<int[]> paths)
     {
         var stop = context.Stop.AtLeast(FinishingSeconds);
-        double[][] results = context.Workers.Map(paths.Count, (task, _) => stop.IsRaised ? [] : SolveFrom(paths[task], stop));
+        double[][] results = context.Workers.Map(
+            paths.Count, (task, _) => stop.IsRaised ? [] : SolveFrom(paths[task], stop));
         foreach (double[] changes in results)
         {
             for (int k = 0; k < changes.Length; k += 2)
@@ -77,8 +79,8 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
         double[] columns = new double[program.Template.ColumnCount];
         layout.Gather(path, values, columns, null, default);
         var leaves = layout.Tree.Completions(path);
-        var subtree = new Subtree(
-            Conditioning.From(layout.Index, path.Length + 1, columns), leaves, leaves.ConvertAll(leaf => Weight(leaf, path.Length)));
+        var weights = leaves.ConvertAll(leaf => Weight(leaf, path.Length));
+        var subtree = new Subtree(Conditioning.From(layout.Index, path.Length + 1, columns), leaves, weights);
         var part = new Expansion(subtree.Program);
 
         List<(int Stage, int Own, int Whole)> nodes = [];
@@ -88,24 +90,30 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
             for (int own = 0; own < part.Layout.Tree.Count(stage); own++)
             {
                 int whole = layout.Tree.Node(subtree.Original(part.Layout.Tree.Path(stage, own)));
-                Array.Copy(values, layout.FirstColumn(stage, whole), before, part.Layout.FirstColumn(stage, own), layout.Index.Columns[stage].Length);
+                Array.Copy(values, layout.FirstColumn(stage, whole), before, part.Layout.FirstColumn(stage, own),
+                    layout.Index.Columns[stage].Length);
                 if (stage > path.Length)
                     nodes.Add((stage, own, whole));
             }
         }
 
-        var answer = SoundSolver.SolvePart(part.Form.Minimizing(), context.Settings with { Stop = stop, Start = before });
+        var answer = SoundSolver.SolvePart(
+            part.Form.Minimizing(), context.Settings with { Stop = stop, Start = before });
         double sense = part.Form.Sense(), old = sense * part.Form.ObjectiveAt(before);
         if (answer.Columns is null || !(answer.Objective - old <= 1e-6 * (1 + Math.Abs(old))))
             return [];
-        double[]? newDuals = duals is null || answer.RowDuals is null || layout.Index.HasExpectationRows ? null : part.UnweightedDuals(answer.RowDuals);
+        double[]? newDuals = duals is null || answer.RowDuals is null || layout.Index.HasExpectationRows
+            ? null
+            : part.UnweightedDuals(answer.RowDuals);
         List<double> changes = [];
         foreach (var (stage, own, whole) in nodes)
         {
             for (int k = 0; k < layout.Index.Columns[stage].Length; k++)
-                changes.AddRange([layout.FirstColumn(stage, whole) + k, answer.Columns[part.Layout.FirstColumn(stage, own) + k]]);
+                changes.AddRange(
+                    [layout.FirstColumn(stage, whole) + k, answer.Columns[part.Layout.FirstColumn(stage, own) + k]]);
             for (int k = 0; newDuals is not null && k < layout.Index.Rows[stage].Length; k++)
-                changes.AddRange([~(layout.FirstRow(stage, whole) + k), sense * newDuals[part.Layout.FirstRow(stage, own) + k]]);
+                changes.AddRange(
+                    [~(layout.FirstRow(stage, whole) + k), sense * newDuals[part.Layout.FirstRow(stage, own) + k]]);
         }
         return [.. changes];
     }
@@ -129,7 +137,9 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
             bool constant = index.KnownAt(SlotTarget.Constant, 0) == stage;
             double sum = constant ? index.Value(SlotTarget.Constant, 0, template.Constant, slots) : 0;
             for (int j = 0; j < columns.Length; j++)
-                sum += index.CostStage(j) == stage ? index.Value(SlotTarget.Cost, j, template.Cost[j], slots) * columns[j] : 0;
+                sum += index.CostStage(j) == stage
+                    ? index.Value(SlotTarget.Cost, j, template.Cost[j], slots) * columns[j]
+                    : 0;
             return sum;
         }
 

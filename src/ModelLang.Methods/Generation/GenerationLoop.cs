@@ -2,7 +2,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Methods.Generation;
 
-/// <summary>The true value of a master's answer, infinitely bad if it is infeasible, and what the master lacks.</summary>
+/// <summary>
+/// The true value of a master's answer, infinitely bad if it is infeasible, and what the master lacks.
+/// </summary>
 internal sealed record Separation(double Value, IPolicy? Policy, IReadOnlyList<double[]> Violators);
 
 /// <summary>
@@ -16,7 +18,9 @@ internal interface IGenerator
 
     IReadOnlyList<double[]> Seed();
 
-    /// <summary>Solves the relaxation that holds these items only. A conflict is in the whole problem's terms.</summary>
+    /// <summary>
+    /// Solves the relaxation that holds these items only. A conflict is in the whole problem's terms.
+    /// </summary>
     MethodResult SolveMaster(IReadOnlyList<double[]> items, double gap);
 
     /// <summary>Evaluates the last master's answer. The violators are not among the items.</summary>
@@ -26,7 +30,9 @@ internal interface IGenerator
     IReadOnlyList<double[]> Widen(IReadOnlyList<double[]> items);
 }
 
-/// <summary>The master gives the bound and the separation the answer; violators join the master until they meet.</summary>
+/// <summary>
+/// The master gives the bound and the separation the answer; violators join the master until they meet.
+/// </summary>
 internal static class GenerationLoop
 {
     public static MethodResult Run(IGenerator generator, RunContext context)
@@ -34,11 +40,12 @@ internal static class GenerationLoop
         double sense = generator.Sense, bound = double.NegativeInfinity, gap = context.Gap / 2;
         var best = new Separation(sense * double.PositiveInfinity, null, []);
         List<double[]> items = [.. context.Checkpoint?.Records ?? []];
+        bool IsSolved() => RunContext.Meet(best.Value, sense * Math.Min(bound, sense * best.Value), context.Gap);
         try
         {
             if (items.Count == 0)
                 items.AddRange(generator.Seed());
-            for (int round = 1; !RunContext.Meet(best.Value, sense * Math.Min(bound, sense * best.Value), context.Gap); round++)
+            for (int round = 1; !IsSolved(); round++)
             {
                 context.Checkpoint?.Save(() => items, final: true);
                 var master = generator.SolveMaster(items, gap);
@@ -68,6 +75,8 @@ internal static class GenerationLoop
         }
         if (best.Policy is null && !context.Stop.IsRaised)
             throw new UndecidedException("the master's answer is feasible only within the solver's tolerance");
-        return best.Policy is null ? context.NoAnswer(sense * bound) : context.Answer(best.Policy, best.Value, sense * bound, sense);
+        return best.Policy is null
+            ? context.NoAnswer(sense * bound)
+            : context.Answer(best.Policy, best.Value, sense * bound, sense);
     }
 }

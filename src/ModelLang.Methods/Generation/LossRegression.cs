@@ -8,7 +8,9 @@ internal static class LossRegression
     private const int Sweeps = 20;
     private const double Ridge = 1.05;
 
-    /// <summary>A score for every scenario, from the losses of a sample. An infinite loss counts as a large one.</summary>
+    /// <summary>
+    /// A score for every scenario, from the losses of a sample. An infinite loss counts as a large one.
+    /// </summary>
     public static double[] Predict(StagedProgram program, List<int> sample, List<double> losses)
     {
         var level = program.Levels[0];
@@ -22,7 +24,8 @@ internal static class LossRegression
         }
         double[] finite = [.. losses.Where(double.IsFinite).DefaultIfEmpty()];
         double ceiling = 2 * finite.Max() - finite.Min() + 1;
-        double[] slopes = Fit([.. features.Select(Centered)], Centered([.. losses.Select(loss => Math.Min(loss, ceiling))]));
+        double[] slopes = Fit(
+            [.. features.Select(Centered)], Centered([.. losses.Select(loss => Math.Min(loss, ceiling))]));
 
         double[] scores = new double[level.Count];
         for (int scenario = 0; scenario < scores.Length; scenario++)

@@ -38,7 +38,9 @@ internal sealed class WorstScenarios : IGenerator, IDisposable
         return GenerationLoop.Run(generator, context);
     }
 
-    /// <summary>The scenarios that a regression of the loss on the slots, fitted on a sample, takes to be worst.</summary>
+    /// <summary>
+    /// The scenarios that a regression of the loss on the slots, fitted on a sample, takes to be worst.
+    /// </summary>
     public IReadOnlyList<double[]> Seed()
     {
         if (Count < LeastToPredict || !evaluator.Model.IsLinear || SolveMaster([[0]], 1e-2).Policy is not { } policy)
@@ -57,14 +59,17 @@ internal sealed class WorstScenarios : IGenerator, IDisposable
         var inner = context.Inner(gap);
         var result = ExtensiveMethod.Solve(subtree.Program, inner, reoptimize: false);
         context.Solver = inner.Solver;
-        return result with { Conflict = [.. result.Conflict.Select(item => item with { Path = subtree.Original(item.Path) })] };
+        var conflict = result.Conflict.Select(item => item with { Path = subtree.Original(item.Path) });
+        return result with { Conflict = [.. conflict] };
     }
 
     public Separation Separate(IReadOnlyList<double[]> items, MethodResult master)
     {
         var (columns, duals) = FirstStage(master.Policy!);
         double[] state = StateOf(columns);
-        var evaluation = evaluator.Model.IsLinear ? evaluator.Relaxed(state, evaluator.Probabilities) : evaluator.Exact(state);
+        var evaluation = evaluator.Model.IsLinear
+            ? evaluator.Relaxed(state, evaluator.Probabilities)
+            : evaluator.Exact(state);
         double[] losses = evaluation.Losses;
         var working = items.Select(item => (int)item[0]).ToHashSet();
         double covered = working.Max(scenario => losses[scenario]);
@@ -73,7 +78,9 @@ internal sealed class WorstScenarios : IGenerator, IDisposable
             .Select(violation => violation.Scenario)
             .Concat(RiskMeasure.Descending(losses).TakeWhile(s => losses[s] > covered + 1e-9 * (1 + Math.Abs(covered))))
             .Where(working.Add).Take(Math.Max(LeastBatch, items.Count / 2));
-        var policy = evaluation.IsFeasible ? new RecoursePolicy(evaluator, columns, state, evaluation.Solutions) { FirstDuals = duals } : null;
+        var policy = evaluation.IsFeasible
+            ? new RecoursePolicy(evaluator, columns, state, evaluation.Solutions) { FirstDuals = duals }
+            : null;
         return new(Sense * (first.Program.ObjectiveAt(columns) + losses.Max()), policy, [.. violators.Select(Item)]);
     }
 

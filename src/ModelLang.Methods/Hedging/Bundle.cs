@@ -81,7 +81,8 @@ internal sealed class Bundle
             for (int node = 0; node < own.Tree.Count(stage); node++)
             {
                 int target = whole.FirstColumn(stage, whole.Tree.Node(subtree.Original(own.Tree.Path(stage, node))));
-                solution.Slice(own.FirstColumn(stage, node), own.Index.Columns[stage].Length).CopyTo(values.AsSpan(target));
+                solution.Slice(own.FirstColumn(stage, node), own.Index.Columns[stage].Length)
+                    .CopyTo(values.AsSpan(target));
             }
         }
     }

@@ -29,7 +29,8 @@ internal sealed class ProgressiveHedging
         (this.program, this.context, layout) = (program, context, new FormLayout(program));
         first = layout.Index.Columns[1];
         int nodes = program.Levels[0].Count;
-        int count = (int)Math.Min(nodes, Math.Clamp(ExtensiveForm.Entries(program) / BundleEntries, LeastBundles, MostBundles));
+        int count = (int)Math.Min(
+            nodes, Math.Clamp(ExtensiveForm.Entries(program) / BundleEntries, LeastBundles, MostBundles));
         double mass = Enumerable.Range(0, nodes).Sum(program.Levels[0].Probability);
         // Dealing the nodes out in turn makes each bundle a small likeness of the whole.
         bundles = [.. Enumerable.Range(0, nodes).GroupBy(node => node % count)
@@ -54,10 +55,13 @@ internal sealed class ProgressiveHedging
         }
         context.Checkpoint?.Save(method.Records, final: true);
         if (method.values is null)
-            return context.Stop.IsRaised ? context.NoAnswer(sense * method.bound) : throw new UndecidedException("the bundles did not agree on a feasible first stage");
+            return context.Stop.IsRaised
+                ? context.NoAnswer(sense * method.bound)
+                : throw new UndecidedException("the bundles did not agree on a feasible first stage");
         if (double.IsInfinity(method.bound) && !context.Stop.IsRaised)
             throw new UndecidedException("no prices bound the bundles, so the problem may be unbounded");
-        var result = context.Answer(new StoredPolicy(method.layout, method.values, null), sense * method.value, sense * method.bound, sense);
+        var result = context.Answer(
+            new StoredPolicy(method.layout, method.values, null), sense * method.value, sense * method.bound, sense);
         return result with { IsHeuristic = result.Outcome != Outcome.Optimal };
     }
 
@@ -70,7 +74,8 @@ internal sealed class ProgressiveHedging
             return bundles[broken];
         RaiseBound(answers);
         double[] mean = new double[first.Length], rho = [.. mean.Select(_ => 1.0)], reach = [.. mean.Select(_ => 1.0)];
-        for (int iteration = 1, lastGain = 0; iteration <= MostIterations && iteration - lastGain <= Patience; iteration++)
+        int lastGain = 0;
+        for (int iteration = 1; iteration <= Math.Min(MostIterations, lastGain + Patience); iteration++)
         {
             if (Array.Exists(answers, answer => answer.Length == 1))
             {
@@ -85,7 +90,8 @@ internal sealed class ProgressiveHedging
                 double gapBefore = value - bound;
                 Update(points, mean, rho, reach, iteration);
                 TryFirstStage(Rounded(mean));
-                TryFirstStage(points.MinBy(point => point.Select((x, j) => rho[j] * (x - mean[j]) * (x - mean[j])).Sum())!);
+                TryFirstStage(
+                    points.MinBy(point => point.Select((x, j) => rho[j] * (x - mean[j]) * (x - mean[j])).Sum())!);
                 if (iteration > 1 || !IsSolved)
                     RaiseBound(SolveAll(b => bundles[b].Priced(prices[b])));
                 lastGain = value - bound < 0.99 * gapBefore || best is null ? iteration : lastGain;

@@ -4,7 +4,9 @@ using ModelLang.Solvers;
 
 namespace ModelLang.Methods.Multistage;
 
-/// <summary>The policy that a fixed set of cuts implies, solved along a path on request. NaN where it is infeasible.</summary>
+/// <summary>
+/// The policy that a fixed set of cuts implies, solved along a path on request. NaN where it is infeasible.
+/// </summary>
 internal sealed class CutPolicy(FutureMap map, double box, RunContext context) : IPolicy
 {
     private readonly ConcurrentBag<StageWorkers> idle = [];
@@ -19,7 +21,8 @@ internal sealed class CutPolicy(FutureMap map, double box, RunContext context) :
         for (int stage = 1; stage <= path.Length + 1; stage++)
         {
             var model = map.Models[stage];
-            if ((stage == 1 ? root ??= Decide(workers, [], []) : Decide(workers, path[..(stage - 1)], state)) is not { } decision)
+            var decision = stage == 1 ? root ??= Decide(workers, [], []) : Decide(workers, path[..(stage - 1)], state);
+            if (decision is null)
                 break;
             for (int k = model.Incoming.Length; k < model.Columns.Length; k++)
                 columns[model.Columns[k]] = decision.Columns[k];

@@ -2,7 +2,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Methods.Multistage;
 
-/// <summary>Where a node's last solve ended: the cuts that bound there, by their numbers, and the basis with them.</summary>
+/// <summary>
+/// Where a node's last solve ended: the cuts that bound there, by their numbers, and the basis with them.
+/// </summary>
 internal sealed record Hint(int[] Cuts, byte[] Basis);
 
 /// <summary>

@@ -24,7 +24,8 @@ internal sealed class FutureMap
         IsListed = !program.Levels.All(level => level.IsIndependent);
         Models = new StageModel[stages + 1];
         for (int stage = 1; stage <= stages; stage++)
-            Models[stage] = new StageModel(index, lastUse, stage, stage < stages ? Math.Min(MostGroups, program.Levels[stage - 1].Count) : 0);
+            Models[stage] = new StageModel(
+                index, lastUse, stage, stage < stages ? Math.Min(MostGroups, program.Levels[stage - 1].Count) : 0);
 
         int[] lastRead = new int[stages + 1];
         foreach (var model in Models[1..])
@@ -37,22 +38,27 @@ internal sealed class FutureMap
         List<int[]> paths = [[]];
         for (int k = 0; k < stages; k++)
         {
-            remembered[k] = [.. Enumerable.Range(0, k).Where(level => IsListed ? level == k - 1 : lastRead[level + 2] > k + 1)];
-            if (!IsListed && remembered[k].Aggregate(1.0, (count, level) => count * program.Levels[level].Count) > MostShared)
+            remembered[k] =
+                [.. Enumerable.Range(0, k).Where(level => IsListed ? level == k - 1 : lastRead[level + 2] > k + 1)];
+            if (!IsListed
+                && remembered[k].Aggregate(1.0, (count, level) => count * program.Levels[level].Count) > MostShared)
             {
                 throw new RefusalException(
                     "later stages read the random data of too many earlier ones for their cuts to be shared",
                     "carry that data forward in a variable");
             }
             paths = k == 0 ? paths : [.. paths.SelectMany(Children).DistinctBy(path => Key(path))];
-            futures[k] = paths.ToDictionary(path => Key(path), path => new Future(k + 1 < stages ? Math.Min(MostGroups, Tree.Next(path).Count) : 0));
+            futures[k] = paths.ToDictionary(path => Key(path), path => new Future(
+                k + 1 < stages ? Math.Min(MostGroups, Tree.Next(path).Count) : 0));
         }
     }
 
     private FutureMap(FutureMap source)
     {
-        (Program, Tree, Models, IsListed, remembered) = (source.Program, source.Tree, source.Models, source.IsListed, source.remembered);
-        futures = Array.ConvertAll(source.futures, stage => stage.ToDictionary(pair => pair.Key, pair => pair.Value.Copy()));
+        (Program, Tree, Models, IsListed, remembered) =
+            (source.Program, source.Tree, source.Models, source.IsListed, source.remembered);
+        futures = Array.ConvertAll(
+            source.futures, stage => stage.ToDictionary(pair => pair.Key, pair => pair.Value.Copy()));
     }
 
     public StagedProgram Program { get; }
@@ -85,7 +91,9 @@ internal sealed class FutureMap
         return [.. From([]).Take(2000)];
     }
 
-    /// <summary>A record is the stage, the future's key, the group and the cut; or -stage, the key and blamed children.</summary>
+    /// <summary>
+    /// A record is the stage, the future's key, the group and the cut; or -stage, the key and blamed children.
+    /// </summary>
     public IEnumerable<double[]> Records()
     {
         for (int k = 0; k < futures.Length; k++)

@@ -44,7 +44,8 @@ internal sealed class NestedMethod : IDisposable
     public static bool CanWalk(StagedProgram program)
     {
         bool discrete = ProgramFeatures.Of(program.Template) != Features.None;
-        return program.Stages == 2 || !program.Levels[^1].IsIndependent || (ExtensiveForm.Entries(program) <= MostWalkedEntries
+        return program.Stages == 2 || !program.Levels[^1].IsIndependent
+            || (ExtensiveForm.Entries(program) <= MostWalkedEntries
             && new ScenarioTree(program.Levels).Leaves <= (discrete ? MostWalkedDiscreteNodes : MostWalkedNodes));
     }
 
@@ -74,12 +75,17 @@ internal sealed class NestedMethod : IDisposable
         if (infeasible && stored is null)
             return Blame.Infeasible(map.Program, map.BlamedPaths(), context);
         if (policy is null)
-            return context.Stop.IsRaised ? context.NoAnswer(sense * bound) : throw new UndecidedException("it found no feasible policy");
+            return context.Stop.IsRaised
+                ? context.NoAnswer(sense * bound)
+                : throw new UndecidedException("it found no feasible policy");
         if (!IsSolved && !context.Stop.IsRaised)
-            context.Warn(converges ? "the bound stalled" : "the bound stalled: cuts need not be tight where a discrete stage has a state that is not binary");
+            context.Warn(converges
+                ? "the bound stalled"
+                : "the bound stalled: cuts need not be tight where a discrete stage has a state that is not binary");
         if (margin > 0 && map.Records().Any(record => record[0] < 0))
-            context.Warn("some states have no feasible recourse, and the policy is known to avoid them on the sampled paths only");
-        var result = context.Answer(policy, sense * (margin > 0 ? Math.Max(value, bound) : value), sense * bound, sense);
+            context.Warn("some states have no feasible recourse; only sampled paths are known to avoid them");
+        var result = context.Answer(
+            policy, sense * (margin > 0 ? Math.Max(value, bound) : value), sense * bound, sense);
         bool optimal = result.Outcome == Outcome.Optimal && IsSolved && (margin == 0 || confirmed);
         return result with { Outcome = optimal ? Outcome.Optimal : Outcome.Feasible, ObjectiveMargin = margin };
     }
@@ -97,7 +103,8 @@ internal sealed class NestedMethod : IDisposable
             if (infeasible || IsPolished())
                 return;
             int added = Backward(sweep);
-            if ((added == 0 || (iteration - lastGain > Patience * (1 + between) && !(converges && IsStrongest))) && !Escalate(added))
+            if ((added == 0 || (iteration - lastGain > Patience * (1 + between) && !(converges && IsStrongest)))
+                && !Escalate(added))
                 return;
             for (int k = 0; k < between && !infeasible; k++)
                 Backward(Sample([]));
@@ -105,7 +112,13 @@ internal sealed class NestedMethod : IDisposable
     }
 
     // A linear answer is expected to be a vertex, so it gets as many passes again to reach its last digits.
-    private bool IsPolished() => IsSolved && (!linear || RunContext.Meet(value, Math.Min(bound, value), 1e-7) || iteration > 2 * (firstSolved ??= iteration));
+    private bool IsPolished()
+    {
+        if (!IsSolved)
+            return false;
+        firstSolved ??= iteration;
+        return !linear || RunContext.Meet(value, Math.Min(bound, value), 1e-7) || iteration > 2 * firstSolved;
+    }
 
     private bool IsStrongest => linear || passes.Strength == CutStrength.Lagrangian;
 
@@ -114,7 +127,8 @@ internal sealed class NestedMethod : IDisposable
         while (!map[[]].IsComplete && !infeasible)
         {
             HashSet<(int, long)> seen = [];
-            int added = Backward(Forward(visit => map.Children(visit.Path).Where(path => seen.Add((path.Length, map.Key(path))))));
+            int added = Backward(
+                Forward(visit => map.Children(visit.Path).Where(path => seen.Add((path.Length, map.Key(path))))));
             if (added == 0 && !infeasible && !Escalate(added))
                 return;
         }
@@ -225,7 +239,8 @@ internal sealed class NestedMethod : IDisposable
     private void Report() => context.Report(context.Method, iteration, sense * value, sense * Math.Min(bound, value));
 
     // The incumbent's record starts with 0, which no future's does.
-    private IEnumerable<double[]> Records() => stored is null ? map.Records() : map.Records().Append([0, value, .. stored]);
+    private IEnumerable<double[]> Records() =>
+        stored is null ? map.Records() : map.Records().Append([0, value, .. stored]);
 
     private void Resume()
     {
@@ -234,7 +249,8 @@ internal sealed class NestedMethod : IDisposable
             if (record[0] != 0)
                 map.Resume(record);
             else
-                (value, stored, policy) = (record[1], record[2..], new StoredPolicy(new FormLayout(map.Program), record[2..], null));
+                (value, stored, policy) =
+                    (record[1], record[2..], new StoredPolicy(new FormLayout(map.Program), record[2..], null));
         }
     }
 }

@@ -6,9 +6,12 @@ using ModelLang.Solvers.Warm;
 namespace ModelLang.Methods.Multistage;
 
 /// <summary>A node's decision. The value includes the estimates of the future, whose sum is Estimate.</summary>
-internal sealed record Decision(double Value, double Estimate, double Bound, double[] Columns, double[] Duals, Hint Hint)
+internal sealed record Decision(
+    double Value, double Estimate, double Bound, double[] Columns, double[] Duals, Hint Hint)
 {
-    /// <summary>The node was unbounded under its cuts so far, so the decision was kept in a box and bounds nothing.</summary>
+    /// <summary>
+    /// The node was unbounded under its cuts so far, so the decision was kept in a box and bounds nothing.
+    /// </summary>
     public bool IsBoxed => double.IsNegativeInfinity(Bound);
 
     public double[] Pack() =>
@@ -20,7 +23,8 @@ internal sealed record Decision(double Value, double Estimate, double Bound, dou
     public static Decision Unpack(double[] packed)
     {
         int duals = 6 + (int)packed[3], cuts = duals + (int)packed[4], basis = cuts + (int)packed[5];
-        var hint = new Hint(Array.ConvertAll(packed[cuts..basis], x => (int)x), Array.ConvertAll(packed[basis..], x => (byte)x));
+        var hint = new Hint(
+            Array.ConvertAll(packed[cuts..basis], x => (int)x), Array.ConvertAll(packed[basis..], x => (byte)x));
         return new(packed[0], packed[1], packed[2], packed[6..duals], packed[duals..cuts], hint);
     }
 }
@@ -48,7 +52,9 @@ internal sealed class NodeWorker(StageModel model, RunContext context) : IDispos
         return Converge(future, stop);
     }
 
-    /// <summary>The node's best decision under its cuts, or null if it is infeasible. It depends on the arguments alone.</summary>
+    /// <summary>
+    /// The node's best decision under its cuts, or null if it is infeasible. It depends on the arguments alone.
+    /// </summary>
     public Decision? Decide(ReadOnlySpan<int> path, double[] state, Future future, double box, StopSignal stop)
     {
         var status = Relax(path, state, future, future.Hint, stop);
@@ -80,14 +86,16 @@ internal sealed class NodeWorker(StageModel model, RunContext context) : IDispos
         double estimate = 0;
         foreach (double part in columns.AsSpan(model.Columns.Length))
             estimate += part;
-        return new(value, estimate, boxed ? double.NegativeInfinity : bound, columns[..model.Columns.Length], duals, hint);
+        return new(
+            value, estimate, boxed ? double.NegativeInfinity : bound, columns[..model.Columns.Length], duals, hint);
     }
 
     /// <summary>The node just relaxed, with its integers and all its future's cuts.</summary>
     public ConicProgram Whole(Future future)
     {
         var have = taken.ToHashSet();
-        return new ProgramBuilder(Solver.Program).AddCuts(future.Cuts.Where((_, k) => !have.Contains(k)).Select(cut => cut.Row)).Build();
+        return new ProgramBuilder(Solver.Program)
+            .AddCuts(future.Cuts.Where((_, k) => !have.Contains(k)).Select(cut => cut.Row)).Build();
     }
 
     /// <summary>An answer with a point and a bound, or one that says infeasible.</summary>
@@ -164,7 +172,8 @@ internal sealed class NodeWorker(StageModel model, RunContext context) : IDispos
                 foreach (int k in Enumerable.Range(0, future.Cuts.Count).Except(taken).ToArray())
                     Take(k, future.Cuts[k].Row);
             }
-            else if (status == SolveStatus.Optimal && !TakeViolated(future) && Solver.AddUserCuts(round++, context.Options.ExhaustCuts))
+            else if (status == SolveStatus.Optimal && !TakeViolated(future)
+                && Solver.AddUserCuts(round++, context.Options.ExhaustCuts))
             {
                 taken.AddRange(Enumerable.Repeat(-1, Solver.Added.Count - before));
             }

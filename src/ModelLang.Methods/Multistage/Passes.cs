@@ -35,7 +35,8 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
         for (int stage = 1; stage <= map.Program.Stages; stage++)
         {
             double[][] results = context.Workers.Map(open.Count, (task, worker) =>
-                workers[worker][stage].Decide(open[task].Path, open[task].State, map[open[task].Path], Box, context.Stop)?.Pack() ?? []);
+                workers[worker][stage].Decide(open[task].Path, open[task].State, map[open[task].Path], Box,
+                    context.Stop)?.Pack() ?? []);
             List<Visit> visits = [];
             for (int k = 0; k < results.Length; k++)
             {
@@ -56,16 +57,21 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
     public static double[] StateAfter(StageModel model, Decision decision) =>
         Array.ConvertAll(model.Outgoing, column => decision.Columns[column]);
 
-    /// <summary>Cuts each visit's future at its state, from the last stage back, and returns how many cuts were new.</summary>
+    /// <summary>
+    /// Cuts each visit's future at its state, from the last stage back, and returns how many cuts were new.
+    /// </summary>
     public int Backward(Sweep sweep)
     {
         int added = 0;
         for (int stage = map.Program.Stages - 1; stage >= 1; stage--)
         {
-            var visits = sweep.Stages[stage - 1].DistinctBy(visit => (map.Key(visit.Path), Fingerprint.Of(visit.State))).ToList();
-            var tasks = visits.SelectMany(visit => Enumerable.Range(0, map[visit.Path].Latest.Length).Select(group => (visit, group))).ToList();
+            var visits = sweep.Stages[stage - 1].DistinctBy(visit => (map.Key(visit.Path), Fingerprint.Of(visit.State)))
+                .ToList();
+            var tasks = visits.SelectMany(visit => Enumerable.Range(0, map[visit.Path].Latest.Length)
+                .Select(group => (visit, group))).ToList();
             double[][] results = context.Workers.Map(
-                tasks.Count, (task, worker) => SolveGroup(workers[worker][stage + 1], tasks[task].visit, tasks[task].group));
+                tasks.Count, (task, worker) => SolveGroup(
+                    workers[worker][stage + 1], tasks[task].visit, tasks[task].group));
             for (int first = 0; first < tasks.Count; first += map[tasks[first].visit.Path].Latest.Length)
                 added += Learn(tasks[first].visit, results.AsSpan(first, map[tasks[first].visit.Path].Latest.Length));
         }
@@ -85,7 +91,8 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
         {
             path[^1] = outcomes[k];
             var future = map[path];
-            var status = worker.Relax(path, state, future, future == last.Future ? last.Hint : future.Hint, context.Stop);
+            var status = worker.Relax(
+                path, state, future, future == last.Future ? last.Hint : future.Hint, context.Stop);
             if (status == SolveStatus.Infeasible)
                 return [Infeasible, path[^1], .. worker.Solver.Function];
             bounded &= status == SolveStatus.Optimal && future.IsComplete;
@@ -99,7 +106,8 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
             {
                 return model.HasBinaryState
                     ? [Infeasible, path[^1], .. model.Excluding(state)]
-                    : throw new UndecidedException($"integers make stage {model.Stage} infeasible, and its state is not binary");
+                    : throw new UndecidedException(
+                        $"integers make stage {model.Stage} infeasible, and its state is not binary");
             }
             double probability = map.Program.Levels[visit.Path.Length].Probability(path[^1]);
             Affine.Add(smooth, probability, one);

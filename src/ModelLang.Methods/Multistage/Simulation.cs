@@ -1,9 +1,9 @@
 namespace ModelLang.Methods.Multistage;
 
 /// <summary>
-/// Estimates a policy's value on sampled paths. With V a node's value and E its estimate of the future, the policy costs
-/// V(root) + the mean over paths of the sum of (mean of the children's V) - E. Each term is taken over all the children
-/// and vanishes as the cuts converge, so the variance is far below that of the paths' plain costs.
+/// Estimates a policy's value on sampled paths. With V a node's value and E its estimate of the future, the policy
+/// costs V(root) + the mean over paths of the sum of (mean of the children's V) - E. Each term is taken over all the
+/// children and vanishes as the cuts converge, so the variance is far below that of the paths' plain costs.
 /// </summary>
 internal static class Simulation
 {
@@ -21,7 +21,8 @@ internal static class Simulation
             double[] shortfalls = new double[PathsPerTask];
             for (int k = 0; k < shortfalls.Length; k++)
             {
-                if (Walk(map, passes.Worker(worker), root, passes.Box, random, context, out shortfalls[k]) is { } broken)
+                if (Walk(map, passes.Worker(worker), root, passes.Box, random, context,
+                    out shortfalls[k]) is { } broken)
                     return [double.NaN, .. broken.Select(node => (double)node)];
             }
             return shortfalls;

@@ -6,8 +6,8 @@ namespace ModelLang.Methods.Stages;
 
 /// <summary>
 /// Writes each bounded integer state as x = least + sum 2^k bit_k, which is exact, and under a grid each continuous one
-/// as x = least + step * sum 2^k bit_k, which is a restriction. The row is repeated at every stage that x reaches, which
-/// makes the bits part of the state there. New columns and rows come after the template's.
+/// as x = least + step * sum 2^k bit_k, which is a restriction. The row is repeated at every stage that x reaches,
+/// which makes the bits part of the state there. New columns and rows come after the template's.
 /// </summary>
 internal sealed class BinaryStates
 {
@@ -35,7 +35,8 @@ internal sealed class BinaryStates
             (least, most) = least > most ? (0, 0) : (least, most);
             double steps = integer ? most - least : grid!.Value;
             if (!double.IsFinite(most - least) && !integer)
-                throw new RefusalException($"--grid needs both bounds of the state {template.ColumnName(j)}", "bound it");
+                throw new RefusalException(
+                    $"--grid needs both bounds of the state {template.ColumnName(j)}", "bound it");
             if (integer && !(steps < 1 << MostBits))
                 continue;
             IsRestriction |= !integer && most > least;
@@ -77,7 +78,13 @@ internal sealed class BinaryStates
         if (IsRestriction && result.Outcome == Outcome.Infeasible)
         {
             const string message = "no policy keeps its states on the grid, though one may exist off it";
-            return result with { Outcome = Outcome.Limit, Conflict = [], Message = message, Help = "use a finer --grid, or none" };
+            return result with
+            {
+                Outcome = Outcome.Limit,
+                Conflict = [],
+                Message = message,
+                Help = "use a finer --grid, or none",
+            };
         }
         return result with
         {
@@ -85,7 +92,8 @@ internal sealed class BinaryStates
             Policy = result.Policy is null ? null : new NarrowedPolicy(result.Policy, Program.Template),
             Runaways = [.. result.Runaways.Where(runaway => runaway.Column < columns)],
             // A conflict that leans on a new row lacks the bounds that the row stands for.
-            Conflict = result.Conflict.All(item => item.Kind == ConflictKind.Cone || item.Index < (item.Kind == ConflictKind.Row ? rows : columns))
+            Conflict = result.Conflict.All(
+                item => item.Kind == ConflictKind.Cone || item.Index < (item.Kind == ConflictKind.Row ? rows : columns))
                 ? result.Conflict
                 : throw new UndecidedException("the problem is infeasible"),
         };
@@ -97,9 +105,11 @@ internal sealed class BinaryStates
         var template = index.Template;
         var rows = template.Rows;
         bool IsRandom(int r) => index.IsExpectation[r]
-            || Enumerable.Range(rows.Start[r], rows.Start[r + 1] - rows.Start[r]).Any(p => index.Slot(SlotTarget.Coefficient, p) >= 0);
+            || Enumerable.Range(rows.Start[r], rows.Start[r + 1] - rows.Start[r])
+                .Any(p => index.Slot(SlotTarget.Coefficient, p) >= 0);
         double[] Keep(SlotTarget target, double[] values, double none) =>
-            [.. values.Select((value, k) => index.Slot(target, k) >= 0 || (target >= SlotTarget.RowLower && IsRandom(k)) ? none : value)];
+            [.. values.Select((value, k) => index.Slot(target,
+                k) >= 0 || (target >= SlotTarget.RowLower && IsRandom(k)) ? none : value)];
         bounds = (
             Keep(SlotTarget.ColumnLower, template.ColumnLower, double.NegativeInfinity),
             Keep(SlotTarget.ColumnUpper, template.ColumnUpper, double.PositiveInfinity));

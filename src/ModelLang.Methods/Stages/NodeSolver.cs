@@ -5,7 +5,9 @@ using ModelLang.Solvers.Warm;
 
 namespace ModelLang.Methods.Stages;
 
-/// <summary>One worker's copy of a stage, of which only the slots and the state are rewritten from node to node.</summary>
+/// <summary>
+/// One worker's copy of a stage, of which only the slots and the state are rewritten from node to node.
+/// </summary>
 internal sealed class NodeSolver : IDisposable
 {
     private const double LooseTolerance = 1e-6;
@@ -39,7 +41,8 @@ internal sealed class NodeSolver : IDisposable
         targets = [[source.Constant], own.Cost, own.ColumnLower, own.ColumnUpper, own.RowLower, own.RowUpper,
             own.Rows.Values, own.ConeRows.Values, own.ConeOffsets];
         foreach (var use in model.Uses)
-            slotsChange |= use.Target switch { SlotTarget.Cost => Change.Costs, SlotTarget.Coefficient => Change.Matrix, _ => 0 };
+            slotsChange |= use.Target switch { SlotTarget.Cost =>
+                Change.Costs, SlotTarget.Coefficient => Change.Matrix, _ => 0 };
         Slots = new double[model.Index.Program.SlotStage.Length];
         basis = new byte[own.ColumnCount + own.RowCount];
         Function = new double[model.Incoming.Length + 1];
@@ -52,7 +55,9 @@ internal sealed class NodeSolver : IDisposable
     /// <summary>The rows added since the last <see cref="Load"/>.</summary>
     public List<Cut> Added { get; } = [];
 
-    /// <summary>The statuses of the columns, the stage's rows and the added rows. The caller may overwrite them.</summary>
+    /// <summary>
+    /// The statuses of the columns, the stage's rows and the added rows. The caller may overwrite them.
+    /// </summary>
     public Span<byte> Basis => basis.AsSpan(0, own.ColumnCount + own.RowCount + Added.Count);
 
     /// <summary>The statuses without those of the added rows.</summary>
@@ -76,7 +81,9 @@ internal sealed class NodeSolver : IDisposable
     public void Load(ReadOnlySpan<double> state)
     {
         foreach (var use in model.Uses)
-            targets[(int)use.Target][use.Index] = use.Target <= SlotTarget.Cost ? model.Sense * Slots[use.Slot] : Slots[use.Slot];
+            targets[(int)use.Target][use.Index] = use.Target <= SlotTarget.Cost
+                ? model.Sense * Slots[use.Slot]
+                : Slots[use.Slot];
         state.CopyTo(own.ColumnLower);
         state.CopyTo(own.ColumnUpper);
         change |= Added.Count > 0 ? Change.All : slotsChange;
@@ -154,7 +161,8 @@ internal sealed class NodeSolver : IDisposable
         {
             cut.Columns.CopyTo(columns, count);
             cut.Values.CopyTo(values, count);
-            (lower[rows], upper[rows], start[++rows]) = (double.NegativeInfinity, cut.Upper, count += cut.Columns.Length);
+            (lower[rows], upper[rows], start[++rows]) =
+                (double.NegativeInfinity, cut.Upper, count += cut.Columns.Length);
         }
         return own with { Rows = new(start, columns, values), RowLower = lower, RowUpper = upper };
     }
@@ -194,7 +202,8 @@ internal sealed class NodeSolver : IDisposable
         if (status is SolveStatus.Optimal or SolveStatus.Unbounded)
             return status;
         stop.ThrowIfRaised();
-        if ((lp.Ray is { } second && CutFrom(program, second)) || (ElasticDuals(program, stop) is { } duals && CutFrom(program, duals)))
+        if ((lp.Ray is { } second && CutFrom(program, second))
+            || (ElasticDuals(program, stop) is { } duals && CutFrom(program, duals)))
             return SolveStatus.Infeasible;
         status = lp.Solve(program, Change.Bounds, Basis, stop, LooseTolerance);
         stop.ThrowIfRaised();

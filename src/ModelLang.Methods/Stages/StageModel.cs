@@ -62,10 +62,14 @@ internal sealed class StageModel
     /// <summary>The places of the incoming state's binary columns.</summary>
     public int[] Bits { get; }
 
-    /// <summary>Whether the bits tell incoming states apart: a row of this stage fixes each other column by them.</summary>
+    /// <summary>
+    /// Whether the bits tell incoming states apart: a row of this stage fixes each other column by them.
+    /// </summary>
     public bool HasBinaryState { get; }
 
-    /// <summary>Adds height * (1 - Hamming distance from a binary state): height there, and at most 0 elsewhere.</summary>
+    /// <summary>
+    /// Adds height * (1 - Hamming distance from a binary state): height there, and at most 0 elsewhere.
+    /// </summary>
     public double[] WithSpike(ReadOnlySpan<double> function, ReadOnlySpan<double> state, double height)
     {
         double[] spiked = [.. function];
@@ -82,8 +86,16 @@ internal sealed class StageModel
     public double[] Excluding(ReadOnlySpan<double> state) => WithSpike(new double[state.Length + 1], state, 1);
 
     public static bool IsBinary(TemplateIndex index, int column) =>
-        index.Template.IsInteger[column] && index.Template.ColumnLower[column] > -1 && index.Template.ColumnUpper[column] < 2
+        index.Template.IsInteger[column] && index.Template.ColumnLower[column] > -1
+            && index.Template.ColumnUpper[column] < 2
         && index.Slot(SlotTarget.ColumnLower, column) < 0 && index.Slot(SlotTarget.ColumnUpper, column) < 0;
+
+    /// <summary>Every stage in order, with no estimates of the future.</summary>
+    public static StageModel[] All(TemplateIndex index)
+    {
+        int[] lastUse = LastUse(index);
+        return [.. Enumerable.Range(1, index.Program.Stages).Select(stage => new StageModel(index, lastUse, stage))];
+    }
 
     /// <summary>The last stage that reads each column.</summary>
     public static int[] LastUse(TemplateIndex index)
@@ -137,7 +149,8 @@ internal sealed class StageModel
             int[] positions = [.. Enumerable.Range(rows.Start[r], rows.Start[r + 1] - rows.Start[r])];
             bool constant = index.Slot(SlotTarget.RowLower, r) < 0 && index.Slot(SlotTarget.RowUpper, r) < 0
                 && positions.All(p => index.Slot(SlotTarget.Coefficient, p) < 0 && index.EntryStage(p) < Stage);
-            if (constant && Array.FindAll(positions, p => !IsBinary(index, rows.Columns[p])) is [var only] && rows.Values[only] != 0)
+            if (constant && Array.FindAll(positions, p => !IsBinary(index, rows.Columns[p])) is [var only]
+                && rows.Values[only] != 0)
                 found.Add(rows.Columns[only]);
         }
         return found;
@@ -181,7 +194,10 @@ internal sealed class StageModel
                 Note(SlotTarget.RowUpper, r, builder.RowCount, template.RowUpper[r]));
         }
         bool pays = index.KnownAt(SlotTarget.Constant, 0) == Stage;
-        return builder.Build() with { Constant = pays ? Note(SlotTarget.Constant, 0, 0, Sense * template.Constant) : 0 };
+        return builder.Build() with
+        {
+            Constant = pays ? Note(SlotTarget.Constant, 0, 0, Sense * template.Constant) : 0,
+        };
     }
 
     private ConicProgram AddNonlinear(ConicProgram linear)

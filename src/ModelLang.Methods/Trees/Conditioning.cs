@@ -6,8 +6,9 @@ namespace ModelLang.Methods.Trees;
 internal static class Conditioning
 {
     /// <summary>
-    /// The program under the mean, with the earlier columns fixed at the values, without the earlier rows, and with only
-    /// the costs paid from the stage on. Columns in expectation rows tie the nodes together, so they are fixed too.
+    /// The program under the mean, with the earlier columns fixed at the values, without the earlier rows, and with
+    /// only the costs paid from the stage on. Columns in expectation rows tie the nodes together, so they are fixed
+    /// too.
     /// </summary>
     public static StagedProgram From(TemplateIndex index, int stage, ReadOnlySpan<double> values)
     {

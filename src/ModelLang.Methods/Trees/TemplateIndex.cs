@@ -34,7 +34,9 @@ internal sealed class TemplateIndex
     public StagedProgram Program { get; }
     public ConicProgram Template { get; }
 
-    /// <summary>Columns[stage] lists that stage's columns, and ColumnPlace gives each one's place in its list.</summary>
+    /// <summary>
+    /// Columns[stage] lists that stage's columns, and ColumnPlace gives each one's place in its list.
+    /// </summary>
     public int[][] Columns { get; }
 
     public int[] ColumnPlace { get; }
@@ -46,7 +48,8 @@ internal sealed class TemplateIndex
     public int Slot(SlotTarget target, int index) => slotOf[(int)target][index];
 
     /// <summary>The stage at which the entry is known.</summary>
-    public int KnownAt(SlotTarget target, int index) => Slot(target, index) is >= 0 and var slot ? Program.SlotStage[slot] : 1;
+    public int KnownAt(SlotTarget target, int index) =>
+        Slot(target, index) is >= 0 and var slot ? Program.SlotStage[slot] : 1;
 
     public double Value(SlotTarget target, int index, double constant, double[] slots) =>
         slotOf[(int)target][index] is >= 0 and var slot ? slots[slot] : constant;
@@ -74,7 +77,8 @@ internal sealed class TemplateIndex
         {
             stage = Math.Max(stage, KnownAt(SlotTarget.ConeOffset, r));
             for (int p = rows.Start[r]; p < rows.Start[r + 1]; p++)
-                stage = Math.Max(stage, Math.Max(Program.ColumnStage[rows.Columns[p]], KnownAt(SlotTarget.ConeCoefficient, p)));
+                stage = Math.Max(
+                    stage, Math.Max(Program.ColumnStage[rows.Columns[p]], KnownAt(SlotTarget.ConeCoefficient, p)));
         }
         return stage;
     }

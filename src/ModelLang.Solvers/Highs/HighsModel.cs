@@ -4,7 +4,9 @@ using static ModelLang.Solvers.Highs.HighsApi;
 
 namespace ModelLang.Solvers.Highs;
 
-/// <summary>A program held by HiGHS, to be changed and solved again from its last basis. One thread at a time.</summary>
+/// <summary>
+/// A program held by HiGHS, to be changed and solved again from its last basis. One thread at a time.
+/// </summary>
 public sealed unsafe class HighsModel : IDisposable
 {
     private nint highs = Highs_create();
@@ -37,12 +39,15 @@ public sealed unsafe class HighsModel : IDisposable
     public double Objective => Highs_getObjectiveValue(highs);
 
     /// <summary>The bound of the last search, where there are integers.</summary>
-    public double SearchBound => Highs_getDoubleInfoValue(highs, "mip_dual_bound"u8, out double bound) == 0 ? bound : double.NaN;
+    public double SearchBound =>
+        Highs_getDoubleInfoValue(highs, "mip_dual_bound"u8, out double bound) == 0 ? bound : double.NaN;
 
     public bool HasFeasiblePoint =>
         Highs_getIntInfoValue(highs, "primal_solution_status"u8, out int status) == 0 && status == FeasibleSolution;
 
-    /// <summary>Replaces the program, its cones, indicators and SOS1 sets aside, and forgets all about the last.</summary>
+    /// <summary>
+    /// Replaces the program, its cones, indicators and SOS1 sets aside, and forgets all about the last.
+    /// </summary>
     public void Load(ConicProgram program)
     {
         int[]? integrality = null;
@@ -65,7 +70,8 @@ public sealed unsafe class HighsModel : IDisposable
 
     public void Set(ReadOnlySpan<byte> option, double value) => Check(Highs_setDoubleOptionValue(highs, option, value));
 
-    public void Set(ReadOnlySpan<byte> option, bool value) => Check(Highs_setBoolOptionValue(highs, option, value ? 1 : 0));
+    public void Set(ReadOnlySpan<byte> option, bool value) =>
+        Check(Highs_setBoolOptionValue(highs, option, value ? 1 : 0));
 
     public void Set(ReadOnlySpan<byte> option, ReadOnlySpan<byte> value) =>
         Check(Highs_setStringOptionValue(highs, option, value));
@@ -98,13 +104,15 @@ public sealed unsafe class HighsModel : IDisposable
         RowCount -= rows.Length;
     }
 
-    public void SetStart(ReadOnlySpan<double> columns) => _ = Highs_setSolution(highs, columns, default, default, default);
+    public void SetStart(ReadOnlySpan<double> columns) =>
+        _ = Highs_setSolution(highs, columns, default, default, default);
 
     /// <summary>The statuses of the columns, and then of the rows.</summary>
     public void GetBasis(Span<int> basis) => Check(Highs_getBasis(highs, basis[..ColumnCount], basis[ColumnCount..]));
 
     /// <summary>A basis that HiGHS rejects only costs a cold start.</summary>
-    public void SetBasis(ReadOnlySpan<int> basis) => _ = Highs_setBasis(highs, basis[..ColumnCount], basis[ColumnCount..]);
+    public void SetBasis(ReadOnlySpan<int> basis) =>
+        _ = Highs_setBasis(highs, basis[..ColumnCount], basis[ColumnCount..]);
 
     public void ForgetBasis() => Check(Highs_clearSolver(highs));
 
@@ -112,7 +120,9 @@ public sealed unsafe class HighsModel : IDisposable
     public void GetSolution(Span<double> columns, Span<double> reducedCosts, Span<double> duals) =>
         Check(Highs_getSolution(highs, OrNull(columns), OrNull(reducedCosts), default, OrNull(duals)));
 
-    /// <summary>Row multipliers that prove infeasibility: positive on a lower bound and negative on an upper one.</summary>
+    /// <summary>
+    /// Row multipliers that prove infeasibility: positive on a lower bound and negative on an upper one.
+    /// </summary>
     public bool TryGetDualRay(Span<double> ray) => Highs_getDualRay(highs, out int found, ray) != Error && found != 0;
 
     /// <summary>The status as HiGHS gives it.</summary>
@@ -121,7 +131,8 @@ public sealed unsafe class HighsModel : IDisposable
         (stop, listener, nextReport) = (signal, reportTo, 0);
         if (signal.IsRaised)
             return SolveStatus.Stopped;
-        if (!self.IsAllocated && (signal.CanBeRaised || reportTo?.Progress is not null) && (hasIntegers || RowCount > 500))
+        if (!self.IsAllocated && (signal.CanBeRaised || reportTo?.Progress is not null)
+            && (hasIntegers || RowCount > 500))
             Listen();
         if (double.IsFinite(signal.Remaining) || double.IsFinite(timeLimit))
         {
@@ -136,7 +147,8 @@ public sealed unsafe class HighsModel : IDisposable
     public SolveStatus Resolve(StopSignal signal)
     {
         var status = Run(signal);
-        for (int attempt = 0; attempt < 2 && status is SolveStatus.Failed or SolveStatus.InfeasibleOrUnbounded; attempt++)
+        for (int attempt = 0; attempt < 2
+            && status is SolveStatus.Failed or SolveStatus.InfeasibleOrUnbounded; attempt++)
         {
             ForgetBasis();
             Set("simplex_strategy"u8, attempt == 0 ? 1 : 4);
@@ -199,7 +211,8 @@ public sealed unsafe class HighsModel : IDisposable
         if (model.listener is not { } listener)
             return;
         if (type == ImprovingSolution && listener.Improved is { } improved)
-            improved(new Span<double>(Highs_getCallbackDataOutItem(output, "mip_solution"u8), model.ColumnCount).ToArray());
+            improved(
+                new Span<double>(Highs_getCallbackDataOutItem(output, "mip_solution"u8), model.ColumnCount).ToArray());
         if (listener.Progress is not { } report || (type != ImprovingSolution && model.stop.Elapsed < model.nextReport))
             return;
         model.nextReport = model.stop.Elapsed + 0.1;

@@ -33,7 +33,8 @@ internal sealed class HighsSolver : ISolver
         {
             // The default regularization moves the optimum, and the active-set method can cycle.
             model.Set("qp_regularization_value"u8, settings.Careful ? 1e-9 : 0.0);
-            model.Set("qp_iteration_limit"u8, (int)Math.Min(int.MaxValue, 10_000 + 50L * (program.ColumnCount + program.RowCount)));
+            model.Set("qp_iteration_limit"u8, (int)Math.Min(
+                int.MaxValue, 10_000 + 50L * (program.ColumnCount + program.RowCount)));
         }
 
         var status = model.Run(settings.Stop, settings);
@@ -47,7 +48,8 @@ internal sealed class HighsSolver : ISolver
         double[]? duals = search || status != SolveStatus.Optimal ? null : new double[program.RowCount];
         model.GetSolution(columns, default, duals);
         double objective = program.ObjectiveAt(columns);
-        if (!double.IsFinite(objective) || (duals is not null && program.Quadratic.Length > 0 && !IsStationary(program, columns, duals)))
+        if (!double.IsFinite(objective)
+            || (duals is not null && program.Quadratic.Length > 0 && !IsStationary(program, columns, duals)))
             return Solution.Failure("HiGHS ended at a point that is not optimal");
         return new(status)
         {

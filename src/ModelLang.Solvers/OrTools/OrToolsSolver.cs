@@ -17,7 +17,8 @@ internal sealed class OrToolsSolver(string name) : ISolver
         {
             return SolveLoaded(program, settings);
         }
-        catch (Exception error) when (error is TypeInitializationException or DllNotFoundException or FileNotFoundException)
+        catch (Exception error)
+            when (error is TypeInitializationException or DllNotFoundException or FileNotFoundException)
         {
             return Solution.Failure($"OR-Tools could not be loaded: {error.GetBaseException().Message}");
         }
@@ -31,7 +32,8 @@ internal sealed class OrToolsSolver(string name) : ISolver
             ?? throw new SolverException($"this build of OR-Tools has no {name}");
         var (columns, rows) = Load(solver, program);
         string parameters = name == "pdlp"
-            ? "termination_criteria { simple_optimality_criteria { eps_optimal_absolute: 1e-9 eps_optimal_relative: 1e-9 } }"
+            ? "termination_criteria { simple_optimality_criteria { "
+                + "eps_optimal_absolute: 1e-9 eps_optimal_relative: 1e-9 } }"
             : settings.Careful ? "use_preprocessing: false" : "";
         solver.SetSolverSpecificParametersAsString(parameters);
         if (settings.Stop.Remaining < 1e9)
@@ -41,7 +43,8 @@ internal sealed class OrToolsSolver(string name) : ISolver
         // GLOP's presolve calls an unbounded program infeasible, so neither word is taken as final.
         if (status is Solver.ResultStatus.INFEASIBLE or Solver.ResultStatus.UNBOUNDED)
             return new(SolveStatus.InfeasibleOrUnbounded);
-        if (status != Solver.ResultStatus.OPTIMAL && (settings.Stop.Remaining < 0.01 || status == Solver.ResultStatus.FEASIBLE))
+        if (status != Solver.ResultStatus.OPTIMAL
+            && (settings.Stop.Remaining < 0.01 || status == Solver.ResultStatus.FEASIBLE))
             return new(SolveStatus.Stopped);
         if (status != Solver.ResultStatus.OPTIMAL)
             return Solution.Failure($"{name} could not solve the problem");
@@ -84,7 +87,8 @@ internal sealed class OrToolsSolver(string name) : ISolver
         var (start, index, values) = program.Rows;
         for (int r = 0; r < rows.Length; r++)
         {
-            if (start[r] == start[r + 1] || (double.IsInfinity(program.RowLower[r]) && double.IsInfinity(program.RowUpper[r])))
+            if (start[r] == start[r + 1]
+                || (double.IsInfinity(program.RowLower[r]) && double.IsInfinity(program.RowUpper[r])))
                 continue;
             var row = rows[r] = solver.MakeConstraint(program.RowLower[r], program.RowUpper[r]);
             for (int p = start[r]; p < start[r + 1]; p++)

@@ -16,8 +16,8 @@ public interface ILazyRows
 }
 
 /// <summary>
-/// One SCIP search tree with lazy rows. The caller keeps the incumbent and says so through the cutoff, since a candidate
-/// that is cut off often still shows a good solution.
+/// One SCIP search tree with lazy rows. The caller keeps the incumbent and says so through the cutoff, since a
+/// candidate that is cut off often still shows a good solution.
 /// </summary>
 public sealed unsafe class LazySearch
 {
@@ -33,7 +33,9 @@ public sealed unsafe class LazySearch
     private LazySearch(ConicProgram program, ILazyRows rows, ScipModel model) =>
         (this.program, this.rows, this.model) = (program, rows, model);
 
-    /// <summary>A lower bound on the optimum, which is the cutoff if nothing lies below it; and the last point accepted.</summary>
+    /// <summary>
+    /// A lower bound on the optimum, which is the cutoff if nothing lies below it; and the last point accepted.
+    /// </summary>
     public static Solution Run(ConicProgram program, ILazyRows rows, SolveSettings settings)
     {
         using var model = new ScipModel(program, settings);
@@ -45,7 +47,9 @@ public sealed unsafe class LazySearch
             search.Install(GCHandle.ToIntPtr(self));
             var answer = model.Solve();
             search.thrown?.Throw();
-            double bound = answer.Status == SolveStatus.Infeasible ? search.cutoff : Math.Min(answer.Bound, search.cutoff);
+            double bound = answer.Status == SolveStatus.Infeasible
+                ? search.cutoff
+                : Math.Min(answer.Bound, search.cutoff);
             return answer with { Bound = bound };
         }
         finally
@@ -131,7 +135,8 @@ public sealed unsafe class LazySearch
     }
 
     [UnmanagedCallersOnly]
-    private static int OnRelaxation(nint scip, nint handler, nint all, int count, int useful, uint infeasible, int* result) =>
+    private static int OnRelaxation(
+        nint scip, nint handler, nint all, int count, int useful, uint infeasible, int* result) =>
         Guard(handler, result, search => infeasible != 0 ? Feasible : search.Enforce());
 
     [UnmanagedCallersOnly]

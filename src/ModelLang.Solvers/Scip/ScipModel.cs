@@ -45,7 +45,8 @@ internal sealed unsafe class ScipModel : IDisposable
         Check(SCIPsetObjsense(scip, program.Maximize ? -1 : 1));
         Check(SCIPaddOrigObjoffset(scip, program.Constant));
         for (int j = 0; j < Variables.Length; j++)
-            Variables[j] = AddVariable(program.ColumnLower[j], program.ColumnUpper[j], program.Cost[j], program.IsInteger[j]);
+            Variables[j] = AddVariable(
+                program.ColumnLower[j], program.ColumnUpper[j], program.Cost[j], program.IsInteger[j]);
         var (start, index, values) = program.Rows;
         for (int r = 0; r < program.RowCount; r++)
         {
@@ -60,7 +61,8 @@ internal sealed unsafe class ScipModel : IDisposable
 
     public Solution Solve()
     {
-        if (settings.Start is { } start && program.Cones.Length + program.Quadratic.Length + program.Indicators.Length == 0)
+        if (settings.Start is { } start
+            && program.Cones.Length + program.Quadratic.Length + program.Indicators.Length == 0)
         {
             Check(SCIPcreateOrigSol(scip, out nint solution, 0));
             Check(SCIPsetSolVals(scip, solution, Variables.Length, Variables, start));
@@ -104,7 +106,8 @@ internal sealed unsafe class ScipModel : IDisposable
 
     public void AddLinear(ReadOnlySpan<nint> variables, ReadOnlySpan<double> values, double lower, double upper)
     {
-        Check(SCIPcreateConsBasicLinear(scip, out nint row, ""u8, variables.Length, variables, values, Clip(lower), Clip(upper)));
+        Check(SCIPcreateConsBasicLinear(
+            scip, out nint row, ""u8, variables.Length, variables, values, Clip(lower), Clip(upper)));
         Add(row);
     }
 
@@ -154,7 +157,8 @@ internal sealed unsafe class ScipModel : IDisposable
             }
             if (!indicator.When)
                 Check(SCIPgetNegatedVar(scip, binary, out binary));
-            Check(SCIPcreateConsBasicIndicator(scip, out nint row, ""u8, binary, 1, [Variables[indicator.Slack]], [1], 0));
+            Check(SCIPcreateConsBasicIndicator(
+                scip, out nint row, ""u8, binary, 1, [Variables[indicator.Slack]], [1], 0));
             Add(row);
         }
         foreach (int[] set in program.Sos1)
@@ -174,7 +178,8 @@ internal sealed unsafe class ScipModel : IDisposable
         nint bound = AddVariable(0, double.PositiveInfinity, sense);
         Check(SCIPcreateConsBasicQuadraticNonlinear(
             scip, out nint row, ""u8, 1, [bound], [-1], terms.Length, Array.ConvertAll(terms, t => Variables[t.First]),
-            Array.ConvertAll(terms, t => Variables[t.Second]), Array.ConvertAll(terms, t => sense * t.Value), -Infinity, 0));
+            Array.ConvertAll(terms, t => Variables[t.Second]), Array.ConvertAll(terms, t => sense * t.Value), -Infinity,
+                0));
         Add(row);
     }
 

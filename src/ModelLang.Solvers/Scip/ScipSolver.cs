@@ -2,7 +2,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Solvers.Scip;
 
-/// <summary>SCIP: everything discrete, with quadratics and second-order cones by outer approximation. No duals.</summary>
+/// <summary>
+/// SCIP: everything discrete, with quadratics and second-order cones by outer approximation. No duals.
+/// </summary>
 internal sealed class ScipSolver : ISolver
 {
     public string Name => "scip";
@@ -13,7 +15,8 @@ internal sealed class ScipSolver : ISolver
     public Solution Solve(ConicProgram program, SolveSettings settings)
     {
         bool search = (ProgramFeatures.Of(program) & ProgramFeatures.Discrete) != 0;
-        using var model = new ScipModel(program, search ? settings : settings with { Gap = Math.Min(settings.Gap, 1e-8) });
+        using var model = new ScipModel(
+            program, search ? settings : settings with { Gap = Math.Min(settings.Gap, 1e-8) });
         model.Load();
         return model.Solve();
     }

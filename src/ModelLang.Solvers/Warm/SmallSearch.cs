@@ -81,7 +81,9 @@ public sealed class SmallSearch
         for (int side = 0; side < 2 && !Closes(objective); side++)
         {
             bool up = side == 0 == at - Math.Floor(at) >= 0.3;
-            (node.ColumnLower[column], node.ColumnUpper[column]) = up ? (Math.Ceiling(at), upper) : (lower, Math.Floor(at));
+            (node.ColumnLower[column], node.ColumnUpper[column]) = up
+                ? (Math.Ceiling(at), upper)
+                : (lower, Math.Floor(at));
             if (!Explore([.. basis]))
                 return false;
         }
@@ -99,7 +101,8 @@ public sealed class SmallSearch
         for (int j = 0; j < point.Length; j++)
             point[j] = node.IsInteger[j] ? rest.ColumnLower[j] : point[j];
         if (node.ObjectiveAt(point) < value)
-            (value, best, duals) = (node.ObjectiveAt(point), point, simplex.Reduced.AsSpan(point.Length, node.RowCount).ToArray());
+            (value, best, duals) =
+                (node.ObjectiveAt(point), point, simplex.Reduced.AsSpan(point.Length, node.RowCount).ToArray());
         return rest.LinearViolation(point) <= 1e-7;
     }
 }

@@ -46,7 +46,8 @@ public sealed class WarmLp : IDisposable
     /// <summary>
     /// Updates the basis if the result is optimal. With a <paramref name="tolerance"/> on the rows, HiGHS decides.
     /// </summary>
-    public SolveStatus Solve(ConicProgram lp, Change change, Span<byte> basis, StopSignal stop, double? tolerance = null)
+    public SolveStatus Solve(
+        ConicProgram lp, Change change, Span<byte> basis, StopSignal stop, double? tolerance = null)
     {
         (columns, rows, Ray) = (lp.ColumnCount, lp.RowCount, null);
         denseLag |= change;
@@ -81,7 +82,8 @@ public sealed class WarmLp : IDisposable
         if (reload)
         {
             highs.Load(lp.LinearRelaxation() with { Constant = 0 });
-            (ownValues, ownReduced, statuses) = (new double[columns], new double[columns + rows], new int[columns + rows]);
+            (ownValues, ownReduced, statuses) =
+                (new double[columns], new double[columns + rows], new int[columns + rows]);
         }
         else
         {
