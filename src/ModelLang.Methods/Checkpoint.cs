@@ -107,16 +107,25 @@ internal sealed class Checkpoint
             throw new RefusalException($"{path} is not a checkpoint", "give --checkpoint another file");
         using var reader = new BinaryReader(new MemoryStream(bytes, Magic.Length, bytes.Length - Magic.Length));
         if (reader.ReadInt32() is not Version and var version)
+        {
             throw new RefusalException(
                 $"the checkpoint {path} has format {version}, and this release reads {Version}", Help);
+        }
+
         if (Fingerprint.Of(bytes.AsSpan(..^8)) != BitConverter.ToUInt64(bytes.AsSpan(^8)))
             throw new RefusalException($"the checkpoint {path} is damaged", Help);
         if (reader.ReadUInt64() != fingerprint)
+        {
             throw new RefusalException(
                 $"the checkpoint {path} belongs to another model, or to other data or options", Help);
+        }
+
         if (reader.ReadString() is var writer && writer != method)
+        {
             throw new RefusalException(
                 $"the checkpoint {path} was written by --method {writer}", $"use that method, or {Help}");
+        }
+
         List<double[]> records = [];
         for (int count = reader.ReadInt32(); records.Count < count;)
             records.Add(MemoryMarshal.Cast<byte, double>(reader.ReadBytes(8 * reader.ReadInt32())).ToArray());

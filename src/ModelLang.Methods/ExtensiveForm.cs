@@ -34,8 +34,10 @@ public static class ExtensiveForm
             int stage = program.RowStage[r];
             rows = Saturating.Plus(rows, tree.Count(stage));
             for (int p = template.Rows.Start[r]; p < template.Rows.Start[r + 1]; p++)
+            {
                 nonzeros = Saturating.Plus(
                     nonzeros, tree.Count(Math.Max(stage, program.ColumnStage[template.Rows.Columns[p]])));
+            }
         }
         if (program.IsRiskNeutral())
             return (rows, columns, nonzeros);

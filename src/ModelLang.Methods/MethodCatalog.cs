@@ -22,24 +22,39 @@ internal static class MethodCatalog
         if (method == Extensive)
             return null;
         if (method is not (Benders or Generate or Sddp or Hedging))
+        {
             return new($"there is no method named `{method}`",
                 "choose one of auto, extensive, benders, generate, sddp, hedging");
+        }
+
         if (program.Stages == 1)
             return new($"{method} needs scenarios, and this problem has one stage", UseExtensive);
         var index = new TemplateIndex(program);
         if (index.HasExpectationRows)
+        {
             return new(
                 $"{method} solves scenarios apart, but a constraint on a probability or a mean ties them together",
                 UseExtensive);
+        }
+
         if (method is Benders or Sddp && options.Solver is not (SolverCatalog.Auto or "highs" or "scip"))
+        {
             return new($"{method} needs the bases of highs, which {options.Solver} does not give",
                 $"drop --solver, or {UseExtensive}");
+        }
+
         if (method is Sddp or Hedging && !program.IsRiskNeutral())
+        {
             return new(
                 $"{method} takes an expectation, and this objective has another measure", "use --method benders");
+        }
+
         if (method == Generate && !(program.Stages == 2 && IsMinMax(index)))
+        {
             return new("generate needs two stages and a worst case over the scenarios as the objective",
                 "use --method benders");
+        }
+
         if (method == Sddp && options.Grid < 1)
             return new("--grid needs at least one step", "give a positive number");
         if (method == Benders && !NestedMethod.CanWalk(program))
@@ -63,8 +78,11 @@ internal static class MethodCatalog
             return new(Extensive, "the extensive form is small");
         bool fits = ExtensiveForm.Fits(program);
         if (fits && (options.Solver != SolverCatalog.Auto || program.Template.HasExtremeNumbers()))
+        {
             return new(Extensive,
                 options.Solver == SolverCatalog.Auto ? "the coefficients need scaling" : "a solver was named");
+        }
+
         var index = new TemplateIndex(program);
         if (index.HasExpectationRows)
             return new(Extensive, "a constraint on a probability or a mean ties the scenarios together");

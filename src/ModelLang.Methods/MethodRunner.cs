@@ -78,8 +78,11 @@ public static class MethodRunner
             if (context.Stop.IsRaised)
                 return context.NoAnswer(double.NaN);
             if (!ExtensiveForm.Fits(program))
+            {
                 return context.Failure(
                     reason, "solve with fewer scenarios (--samples) and --method extensive to see why");
+            }
+
             var whole = new RunContext(context.Options, MethodCatalog.Extensive, context.Stop);
             whole.Warn($"{reason}, so the extensive form was solved");
             return ExtensiveMethod.Solve(program, whole);

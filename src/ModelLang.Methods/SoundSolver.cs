@@ -37,9 +37,11 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
         if (raw.Columns is null || raw.Status == SolveStatus.Unbounded)
             return raw;
         if ((ProgramFeatures.Of(program) & ProgramFeatures.Discrete) == 0)
+        {
             return raw.RowDuals is null && wantDuals && raw.Status == SolveStatus.Optimal
                 ? WithDuals(program, raw, settings)
                 : raw;
+        }
 
         var rounded = Round(program, raw.Columns, settings);
         if (rounded is not null && RunContext.Meet(rounded.Objective, raw.Bound, settings.Gap))
@@ -105,7 +107,10 @@ internal sealed class SoundSolver(string name, bool wantDuals = false)
                 {
                     if (Round(program, point, settings) is { } rounded
                         && !(sense * best?.Objective <= sense * rounded.Objective))
+                    {
                         best = rounded;
+                    }
+
                     bound = double.IsNaN(answer.Bound) ? bound : Math.Max(bound, sense * answer.Bound);
                     leak = Settles(bound) ? -1 : WorstLeak(part, point);
                     foreach (var branch in leak < 0 ? [] : Branches(part, leak, point[leak]))

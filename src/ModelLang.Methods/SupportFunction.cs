@@ -38,7 +38,10 @@ public sealed class SupportFunction(ConicProgram relaxation) : IDisposable
     {
         if (new GuardedSolver()
             .Solve(program, new() { Stop = new(SecondsEach, default) }).Status == SolveStatus.Infeasible)
+        {
             return double.NegativeInfinity;
+        }
+
         model = new HighsModel(program);
         model.Set("presolve"u8, "off"u8);
         return null;

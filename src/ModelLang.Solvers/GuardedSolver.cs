@@ -37,7 +37,10 @@ public sealed class GuardedSolver(string name = SolverCatalog.Auto)
             answer = Run(solver, program, settings with { Careful = true });
         if (answer.Status == SolveStatus.Stopped
             || (answer.Status == SolveStatus.Optimal && !MayRunAway(program, answer)))
+        {
             return answer;
+        }
+
         if (!program.HasObjective())
             return answer.Status == SolveStatus.InfeasibleOrUnbounded ? new(SolveStatus.Infeasible) : answer;
 

@@ -85,8 +85,10 @@ internal static class Audit
         Assert.True(result.Conflict.Count > 0, $"{what}: no conflict");
         Assert.True(IsInfeasible(program, result.Conflict), $"{what}: the conflict is feasible");
         for (int k = 0; k < result.Conflict.Count && !program.Template.IsInteger.Contains(true); k++)
+        {
             Assert.False(IsInfeasible(program, result.Conflict.Where((_, other) => other != k)),
                 $"{what}: the conflict is reducible");
+        }
     }
 
     private static bool IsInfeasible(StagedProgram program, IEnumerable<ConflictItem> items)
@@ -102,7 +104,10 @@ internal static class Audit
             var node = Along(program, path);
             for (int p = kind == ConflictKind.Row ? node.Rows.Start[k] : 0; kind == ConflictKind.Row
                 && p < node.Rows.Start[k + 1]; p++)
+            {
                 builder.AddTerm(Copy(node.Rows.Columns[p], path), node.Rows.Values[p]);
+            }
+
             _ = kind switch
             {
                 ConflictKind.Row => builder.EndRow(node.RowLower[k], node.RowUpper[k]),

@@ -98,8 +98,11 @@ public class ExtensiveTests
             double[] unit = [.. Enumerable.Range(0, 8).Select(_ => (double)random.Next(1, 12))];
             int[] flow = [.. unit.Select(cost => draft.Column(1, cost, 0, Inf))];
             for (int k = 0; k < 4; k++)
+            {
                 draft.Row(
                     1, -Inf, 0, (flow[k], 1), (flow[k + 4], 1), (draft.Column(1, fixedCost[k], 0, 1, true), -1e9));
+            }
+
             for (int town = 0; town < 2; town++)
                 draft.Row(1, 3, Inf, [.. Enumerable.Range(4 * town, 4).Select(k => (flow[k], (Number)1))]);
             double best = Enumerable.Range(1, 15).Select(set => Enumerable.Range(0, 4).Where(k => (set >> k & 1) == 1))

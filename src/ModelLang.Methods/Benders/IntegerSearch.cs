@@ -46,7 +46,10 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
             bool known = tried.ContainsKey(Key(point));
             if (!problem.Learn(Try(point), known ? point : null)
                 || (known && !Try(point).Rows.Exists(row => row.IsViolated(point))))
+            {
                 break;
+            }
+
             Polish(point);
         }
         return true;
@@ -106,7 +109,10 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
         var answer = LazySearch.Run(problem.Master.Program, this, settings);
         if (answer.Status is SolveStatus.Optimal or SolveStatus.Infeasible or SolveStatus.Stopped
             && double.IsFinite(Cutoff))
+        {
             problem.RaiseBound(answer.Bound);
+        }
+
         context.Stop.ThrowIfRaised();
         problem.AdoptRemembered();
         if (answer.Columns is { } last && !problem.IsSolved)

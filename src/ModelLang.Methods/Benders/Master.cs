@@ -22,7 +22,10 @@ internal sealed class Master : IDisposable
         (Base, this.firstStageColumns) = (program, firstStageColumns);
         if ((ProgramFeatures.Of(program) & (ProgramFeatures.Cones | Features.Quadratic)) != 0
             || program.HasExtremeNumbers())
+        {
             return;
+        }
+
         warm = new HighsModel(program.Continuous());
         warm.Set("presolve"u8, "off"u8);
         warm.Set("primal_feasibility_tolerance"u8, 1e-8);

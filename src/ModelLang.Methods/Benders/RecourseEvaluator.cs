@@ -110,8 +110,10 @@ internal sealed class RecourseEvaluator : IDisposable
                 }
                 (evaluation.Losses[s], evaluation.Solutions[s]) = (loss, solution);
                 if (evaluation.Minorants[s] is { } tangent)
+                {
                     evaluation.Minorants[s] = Model.WithSpike(
                         tangent, state, Math.Max(0, bound - Affine.At(tangent, state)));
+                }
             }
         }
         return evaluation;

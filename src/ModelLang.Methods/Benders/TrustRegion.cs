@@ -65,7 +65,10 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
                 Note(Solve(double.PositiveInfinity, withObjective: true));
             if (RunContext.Meet(Value, Math.Min(Bound, Value), gap)
                 || (IsGlobal && problem.IsDiscrete && problem.IsSolved))
+            {
                 return true;
+            }
+
             if (AddUserCuts(answer.Columns!))
                 continue;
             bool slight = Value - answer.Objective <= 0.1 * gap * Math.Max(1, Math.Abs(Value));

@@ -37,9 +37,12 @@ internal static class TwoStageBenders
         if (!feasible && problem.Best is null)
             return Blame.Infeasible(program, [.. problem.Blamed.Select(scenario => new[] { scenario })], context);
         if (problem.Best is null)
+        {
             return context.Stop.IsRaised
                 ? context.NoAnswer(sense * problem.Bound)
                 : throw new UndecidedException("it found no answer");
+        }
+
         if (!problem.IsSolved && !context.Stop.IsRaised)
             context.Warn("the bound stalled at the limit of the solver's accuracy");
         var policy = problem.Policy(duals is null ? null : Array.ConvertAll(duals, dual => sense * dual));

@@ -95,8 +95,11 @@ internal sealed class TwoStageProblem : IDisposable
         var rows = trial.Rows.FindAll(row => all || row.Excess(point) > least);
         // A row on the estimates alone ties them to the measure, and may be needed once the others are added.
         if (feasible && rows.Count > 0 && !all)
+        {
             rows = trial.Rows.FindAll(
                 row => row.Excess(point) > least || row.Columns.All(j => j >= First.Columns.Length));
+        }
+
         rows.ForEach(row => Master.Add(row, isLasting: !feasible));
         HasModel |= feasible;
         Checkpoint?.Save(Records);

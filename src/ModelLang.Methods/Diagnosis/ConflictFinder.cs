@@ -37,7 +37,9 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
             double lower = program.ColumnLower[j], upper = program.ColumnUpper[j];
             if (ProgramMath.Crossed(lower, upper)
                 || (program.IsInteger[j] && Math.Ceiling(lower - 1e-9) > upper + 1e-9))
+            {
                 return [.. Bounds(program, j)];
+            }
         }
         for (int r = 0; r < program.RowCount; r++)
         {
@@ -143,8 +145,10 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
             if (item.Kind == ConflictKind.Row)
                 Use(program.Rows.Columns.AsSpan(program.Rows.Start[item.Index]..program.Rows.Start[item.Index + 1]));
             else if (item.Kind == ConflictKind.Cone && program.Cones[item.Index] is var (_, first, size))
+            {
                 Use(program.ConeRows.Columns.AsSpan(
                     program.ConeRows.Start[first]..program.ConeRows.Start[first + size]));
+            }
         }
         foreach (var indicator in program.Indicators)
             Use([indicator.Switch, indicator.Slack]);

@@ -81,7 +81,9 @@ internal sealed class Expansion
         {
             if (ray[copy] != 0 && Layout.LocateColumn(copy).Column is var column
                 && Math.Abs(ray[copy]) > Math.Abs(rates[column]))
+            {
                 rates[column] = ray[copy];
+            }
         }
         double fastest = rates.Select(Math.Abs).DefaultIfEmpty().Max();
         return [.. rates.Select((rate, column) => new Runaway(column, rate / fastest))

@@ -80,8 +80,11 @@ internal sealed class ExplicitMeasure(FormLayout layout, int[] paid)
                 if (resamples is null)
                     writer.AddTerm(layout.ColumnCount + b, -sense);
                 for (int p = resamples?.Weights.Start[b] ?? 0; p < resamples?.Weights.Start[b + 1]; p++)
+                {
                     writer.AddTerm(
                         layout.ColumnCount + resamples.Weights.Columns[p], -sense * resamples.Weights.Values[p]);
+                }
+
                 writer.EndRow(0, double.PositiveInfinity);
             }
         }

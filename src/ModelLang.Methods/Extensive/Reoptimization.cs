@@ -109,11 +109,16 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
         foreach (var (stage, own, whole) in nodes)
         {
             for (int k = 0; k < layout.Index.Columns[stage].Length; k++)
+            {
                 changes.AddRange(
                     [layout.FirstColumn(stage, whole) + k, answer.Columns[part.Layout.FirstColumn(stage, own) + k]]);
+            }
+
             for (int k = 0; newDuals is not null && k < layout.Index.Rows[stage].Length; k++)
+            {
                 changes.AddRange(
                     [~(layout.FirstRow(stage, whole) + k), sense * newDuals[part.Layout.FirstRow(stage, own) + k]]);
+            }
         }
         return [.. changes];
     }
@@ -137,9 +142,12 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
             bool constant = index.KnownAt(SlotTarget.Constant, 0) == stage;
             double sum = constant ? index.Value(SlotTarget.Constant, 0, template.Constant, slots) : 0;
             for (int j = 0; j < columns.Length; j++)
+            {
                 sum += index.CostStage(j) == stage
                     ? index.Value(SlotTarget.Cost, j, template.Cost[j], slots) * columns[j]
                     : 0;
+            }
+
             return sum;
         }
 

@@ -55,9 +55,12 @@ internal sealed class ProgressiveHedging
         }
         context.Checkpoint?.Save(method.Records, final: true);
         if (method.values is null)
+        {
             return context.Stop.IsRaised
                 ? context.NoAnswer(sense * method.bound)
                 : throw new UndecidedException("the bundles did not agree on a feasible first stage");
+        }
+
         if (double.IsInfinity(method.bound) && !context.Stop.IsRaised)
             throw new UndecidedException("no prices bound the bundles, so the problem may be unbounded");
         var result = context.Answer(

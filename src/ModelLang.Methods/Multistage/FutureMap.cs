@@ -24,8 +24,10 @@ internal sealed class FutureMap
         IsListed = !program.Levels.All(level => level.IsIndependent);
         Models = new StageModel[stages + 1];
         for (int stage = 1; stage <= stages; stage++)
+        {
             Models[stage] = new StageModel(
                 index, lastUse, stage, stage < stages ? Math.Min(MostGroups, program.Levels[stage - 1].Count) : 0);
+        }
 
         int[] lastRead = new int[stages + 1];
         foreach (var model in Models[1..])

@@ -75,13 +75,19 @@ internal sealed class NestedMethod : IDisposable
         if (infeasible && stored is null)
             return Blame.Infeasible(map.Program, map.BlamedPaths(), context);
         if (policy is null)
+        {
             return context.Stop.IsRaised
                 ? context.NoAnswer(sense * bound)
                 : throw new UndecidedException("it found no feasible policy");
+        }
+
         if (!IsSolved && !context.Stop.IsRaised)
+        {
             context.Warn(converges
                 ? "the bound stalled"
                 : "the bound stalled: cuts need not be tight where a discrete stage has a state that is not binary");
+        }
+
         if (margin > 0 && map.Records().Any(record => record[0] < 0))
             context.Warn("some states have no feasible recourse; only sampled paths are known to avoid them");
         var result = context.Answer(
@@ -105,7 +111,10 @@ internal sealed class NestedMethod : IDisposable
             int added = Backward(sweep);
             if ((added == 0 || (iteration - lastGain > Patience * (1 + between) && !(converges && IsStrongest)))
                 && !Escalate(added))
+            {
                 return;
+            }
+
             for (int k = 0; k < between && !infeasible; k++)
                 Backward(Sample([]));
         }
@@ -249,8 +258,10 @@ internal sealed class NestedMethod : IDisposable
             if (record[0] != 0)
                 map.Resume(record);
             else
+            {
                 (value, stored, policy) =
                     (record[1], record[2..], new StoredPolicy(new FormLayout(map.Program), record[2..], null));
+            }
         }
     }
 }

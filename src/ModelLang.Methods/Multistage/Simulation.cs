@@ -23,7 +23,9 @@ internal static class Simulation
             {
                 if (Walk(map, passes.Worker(worker), root, passes.Box, random, context,
                     out shortfalls[k]) is { } broken)
+                {
                     return [double.NaN, .. broken.Select(node => (double)node)];
+                }
             }
             return shortfalls;
         });

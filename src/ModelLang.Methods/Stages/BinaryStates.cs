@@ -35,8 +35,11 @@ internal sealed class BinaryStates
             (least, most) = least > most ? (0, 0) : (least, most);
             double steps = integer ? most - least : grid!.Value;
             if (!double.IsFinite(most - least) && !integer)
+            {
                 throw new RefusalException(
                     $"--grid needs both bounds of the state {template.ColumnName(j)}", "bound it");
+            }
+
             if (integer && !(steps < 1 << MostBits))
                 continue;
             IsRestriction |= !integer && most > least;

@@ -41,8 +41,16 @@ internal sealed class NodeSolver : IDisposable
         targets = [[source.Constant], own.Cost, own.ColumnLower, own.ColumnUpper, own.RowLower, own.RowUpper,
             own.Rows.Values, own.ConeRows.Values, own.ConeOffsets];
         foreach (var use in model.Uses)
-            slotsChange |= use.Target switch { SlotTarget.Cost =>
-                Change.Costs, SlotTarget.Coefficient => Change.Matrix, _ => 0 };
+        {
+            slotsChange |= use.Target switch
+            {
+                SlotTarget.Cost =>
+                Change.Costs,
+                SlotTarget.Coefficient => Change.Matrix,
+                _ => 0
+            };
+        }
+
         Slots = new double[model.Index.Program.SlotStage.Length];
         basis = new byte[own.ColumnCount + own.RowCount];
         Function = new double[model.Incoming.Length + 1];
@@ -81,9 +89,12 @@ internal sealed class NodeSolver : IDisposable
     public void Load(ReadOnlySpan<double> state)
     {
         foreach (var use in model.Uses)
+        {
             targets[(int)use.Target][use.Index] = use.Target <= SlotTarget.Cost
                 ? model.Sense * Slots[use.Slot]
                 : Slots[use.Slot];
+        }
+
         state.CopyTo(own.ColumnLower);
         state.CopyTo(own.ColumnUpper);
         change |= Added.Count > 0 ? Change.All : slotsChange;
@@ -204,7 +215,10 @@ internal sealed class NodeSolver : IDisposable
         stop.ThrowIfRaised();
         if ((lp.Ray is { } second && CutFrom(program, second))
             || (ElasticDuals(program, stop) is { } duals && CutFrom(program, duals)))
+        {
             return SolveStatus.Infeasible;
+        }
+
         status = lp.Solve(program, Change.Bounds, Basis, stop, LooseTolerance);
         stop.ThrowIfRaised();
         return status is SolveStatus.Optimal or SolveStatus.Unbounded

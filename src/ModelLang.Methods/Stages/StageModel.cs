@@ -151,7 +151,9 @@ internal sealed class StageModel
                 && positions.All(p => index.Slot(SlotTarget.Coefficient, p) < 0 && index.EntryStage(p) < Stage);
             if (constant && Array.FindAll(positions, p => !IsBinary(index, rows.Columns[p])) is [var only]
                 && rows.Values[only] != 0)
+            {
                 found.Add(rows.Columns[only]);
+            }
         }
         return found;
     }

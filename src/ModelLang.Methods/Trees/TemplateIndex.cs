@@ -77,8 +77,10 @@ internal sealed class TemplateIndex
         {
             stage = Math.Max(stage, KnownAt(SlotTarget.ConeOffset, r));
             for (int p = rows.Start[r]; p < rows.Start[r + 1]; p++)
+            {
                 stage = Math.Max(
                     stage, Math.Max(Program.ColumnStage[rows.Columns[p]], KnownAt(SlotTarget.ConeCoefficient, p)));
+            }
         }
         return stage;
     }

@@ -133,7 +133,10 @@ public sealed unsafe class HighsModel : IDisposable
             return SolveStatus.Stopped;
         if (!self.IsAllocated && (signal.CanBeRaised || reportTo?.Progress is not null)
             && (hasIntegers || RowCount > 500))
+        {
             Listen();
+        }
+
         if (double.IsFinite(signal.Remaining) || double.IsFinite(timeLimit))
         {
             Check(Highs_zeroAllClocks(highs));
@@ -211,8 +214,11 @@ public sealed unsafe class HighsModel : IDisposable
         if (model.listener is not { } listener)
             return;
         if (type == ImprovingSolution && listener.Improved is { } improved)
+        {
             improved(
                 new Span<double>(Highs_getCallbackDataOutItem(output, "mip_solution"u8), model.ColumnCount).ToArray());
+        }
+
         if (listener.Progress is not { } report || (type != ImprovingSolution && model.stop.Elapsed < model.nextReport))
             return;
         model.nextReport = model.stop.Elapsed + 0.1;

@@ -50,7 +50,10 @@ internal sealed class HighsSolver : ISolver
         double objective = program.ObjectiveAt(columns);
         if (!double.IsFinite(objective)
             || (duals is not null && program.Quadratic.Length > 0 && !IsStationary(program, columns, duals)))
+        {
             return Solution.Failure("HiGHS ended at a point that is not optimal");
+        }
+
         return new(status)
         {
             Objective = objective,

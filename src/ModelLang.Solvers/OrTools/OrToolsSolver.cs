@@ -45,7 +45,10 @@ internal sealed class OrToolsSolver(string name) : ISolver
             return new(SolveStatus.InfeasibleOrUnbounded);
         if (status != Solver.ResultStatus.OPTIMAL
             && (settings.Stop.Remaining < 0.01 || status == Solver.ResultStatus.FEASIBLE))
+        {
             return new(SolveStatus.Stopped);
+        }
+
         if (status != Solver.ResultStatus.OPTIMAL)
             return Solution.Failure($"{name} could not solve the problem");
         double[] point = Array.ConvertAll(columns, column => column.SolutionValue());
@@ -89,7 +92,10 @@ internal sealed class OrToolsSolver(string name) : ISolver
         {
             if (start[r] == start[r + 1]
                 || (double.IsInfinity(program.RowLower[r]) && double.IsInfinity(program.RowUpper[r])))
+            {
                 continue;
+            }
+
             var row = rows[r] = solver.MakeConstraint(program.RowLower[r], program.RowUpper[r]);
             for (int p = start[r]; p < start[r + 1]; p++)
                 row.SetCoefficient(columns[index[p]], values[p]);

@@ -45,8 +45,11 @@ internal sealed unsafe class ScipModel : IDisposable
         Check(SCIPsetObjsense(scip, program.Maximize ? -1 : 1));
         Check(SCIPaddOrigObjoffset(scip, program.Constant));
         for (int j = 0; j < Variables.Length; j++)
+        {
             Variables[j] = AddVariable(
                 program.ColumnLower[j], program.ColumnUpper[j], program.Cost[j], program.IsInteger[j]);
+        }
+
         var (start, index, values) = program.Rows;
         for (int r = 0; r < program.RowCount; r++)
         {

@@ -101,8 +101,11 @@ public sealed class SmallSearch
         for (int j = 0; j < point.Length; j++)
             point[j] = node.IsInteger[j] ? rest.ColumnLower[j] : point[j];
         if (node.ObjectiveAt(point) < value)
+        {
             (value, best, duals) =
                 (node.ObjectiveAt(point), point, simplex.Reduced.AsSpan(point.Length, node.RowCount).ToArray());
+        }
+
         return rest.LinearViolation(point) <= 1e-7;
     }
 }
