@@ -301,4 +301,9 @@ type internal Instance(nowhere: Span) =
         | None -> this.Columns.IsInteger[column]
         | Some(Atom.Alias _ | Atom.Maximum _ | Atom.Product _ | Atom.Lookup _ as atom) ->
             atom.Arguments |> Array.forall this.IsWhole
+        | Some(Atom.SumLargest(items, count)) -> Member.isWhole count && Array.forall this.IsWhole items
+        | Some(Atom.Piecewise(_, xs, ys) as atom) ->
+            let rise (points: Slot[]) (k: int) = (Affine.data (Slot.subtract points[k + 1] points[k])).Constant
+            Array.forall this.IsWhole atom.Arguments
+            && seq { 0 .. xs.Length - 2 } |> Seq.forall (fun k -> Member.isWhole (rise ys k / rise xs k))
         | Some _ -> false
