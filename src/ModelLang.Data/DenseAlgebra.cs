@@ -105,42 +105,63 @@ public static class DenseAlgebra
         return [.. factor];
     }
 
-    /// <summary>Of the symmetric part, by Jacobi's rotations; 0 for an empty matrix.</summary>
+    /// <summary>Of the symmetric part, by bisection on its tridiagonal form; 0 for an empty matrix.</summary>
     public static double LeastEigenvalue(double[,] m)
     {
         double[][] a = SymmetricPart(m);
-        bool rotated = true;
-        for (int sweep = 0; sweep < 60 && rotated; sweep++)
+        double[] besideSquared = new double[a.Length];
+        double radius = 0, high = a.Length > 0 ? a[0][0] : 0;
+        foreach (double[] row in a)
         {
-            rotated = false;
-            for (int p = 0; p < a.Length; p++)
-            {
-                for (int q = 0; q < p; q++)
-                    rotated |= Rotate(a, p, q);
-            }
+            double sum = 0;
+            foreach (double entry in row)
+                sum += Math.Abs(entry);
+            radius = Math.Max(radius, sum);
         }
-        double least = a.Length > 0 ? a[0][0] : 0;
-        for (int i = 1; i < a.Length; i++)
-            least = Math.Min(least, a[i][i]);
-        return least;
+        for (int i = a.Length - 1; i > 0; i--)
+            (besideSquared[i], high) = (Reflect(a, i), Math.Min(high, a[i][i]));
+
+        double low = -radius;
+        for (int step = 0; step < 70; step++)
+        {
+            double middle = (low + high) / 2, pivot = 1;
+            for (int i = 0; i < a.Length && pivot > 0; i++)
+                pivot = a[i][i] - middle - besideSquared[i] / pivot;
+            (low, high) = pivot > 0 ? (middle, high) : (low, middle);
+        }
+        return double.IsFinite(radius) ? high : double.NaN;
     }
 
-    private static bool Rotate(double[][] a, int p, int q)
+    /// <summary>Reflects row i onto the entry beside its diagonal, and gives that entry's square.</summary>
+    private static double Reflect(double[][] a, int i)
     {
-        double off = a[p][q], first = a[p][p], second = a[q][q];
-        if (!(Math.Abs(off) > 1e-17 * (Math.Abs(first) + Math.Abs(second))))
-            return false;
-        double cotangent = (second - first) / (2 * off);
-        double t = Math.CopySign(1, cotangent) / (Math.Abs(cotangent) + double.Hypot(cotangent, 1));
-        double c = 1 / Math.Sqrt(1 + t * t), s = t * c;
-        for (int k = 0; k < a.Length; k++)
+        double[] v = a[i], w = new double[i];
+        double square = 0, weight = 0;
+        for (int j = 0; j < i; j++)
+            square += v[j] * v[j];
+        if (i == 1 || square < 1e-300)
+            return square;
+        v[i - 1] += Math.CopySign(Math.Sqrt(square), v[i - 1]);
+        double half = Math.Sqrt(square) * Math.Abs(v[i - 1]);
+        for (int r = 0; r < i; r++)
         {
-            (a[p][k], a[q][k]) = (c * a[p][k] - s * a[q][k], s * a[p][k] + c * a[q][k]);
-            if (k != p && k != q)
-                (a[k][p], a[k][q]) = (a[p][k], a[q][k]);
+            double[] row = a[r];
+            double sum = row[r] * v[r], own = v[r];
+            for (int j = 0; j < r; j++)
+                (sum, w[j]) = (sum + row[j] * v[j], w[j] + row[j] * own);
+            w[r] = sum;
         }
-        (a[p][p], a[q][q], a[p][q], a[q][p]) = (first - t * off, second + t * off, 0, 0);
-        return true;
+        for (int j = 0; j < i; j++)
+            weight += (w[j] /= half) * v[j];
+        for (int j = 0; j < i; j++)
+            w[j] -= weight / (2 * half) * v[j];
+        for (int r = 0; r < i; r++)
+        {
+            (double[] row, double first, double second) = (a[r], v[r], w[r]);
+            for (int j = 0; j <= r; j++)
+                row[j] -= first * w[j] + second * v[j];
+        }
+        return square;
     }
 
     private static double[][] SymmetricPart(double[,] m)

@@ -125,9 +125,10 @@ internal sealed class SemidefiniteCone : Cone
         {
             roots[i] = 1 / Math.Sqrt(eigenvalues[i]);
             for (int j = 0; j <= i; j++, k++)
-                matrix[i * n + j] = direction[k] * roots[i] * roots[j] * (i == j ? 1 : Math.Sqrt(0.5));
+                matrix[i * n + j] = matrix[j * n + i] = direction[k] * roots[i] * roots[j] * (i == j ? 1 : Math.Sqrt(0.5));
         }
-        return space.Eigen.Negativity(matrix, n);
+        double estimate = n < Lanczos.LeastOrder ? double.NaN : space.Lanczos.Negativity(matrix, n);
+        return double.IsNaN(estimate) ? space.Eigen.Negativity(matrix, n) : estimate;
     }
 
     public override void Correct(double[] lambda, double[] scaledS, double[] scaledZ, double centre, double[] u)

@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-
 namespace ModelLang.Conic;
 
 /// <summary>Blocked L D L' with no pivoting, of a tall panel stored by rows. L's unit diagonal is not stored.</summary>
@@ -54,7 +52,6 @@ internal static class DenseLdl
     }
 
     /// <summary>The sizes of the terms that a row of L subtracts from its pivot.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static double Mass(ReadOnlySpan<double> row, ReadOnlySpan<double> pivots)
     {
         double sum = 0;
@@ -63,7 +60,6 @@ internal static class DenseLdl
         return sum;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void FactorNarrow(View panel, int rows, int columns, double[] pivots, int first, PivotRepair? repair)
     {
         Span<double> scaled = stackalloc double[Block], d = pivots.AsSpan(first, columns);

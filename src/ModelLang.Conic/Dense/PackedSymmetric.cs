@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-
 namespace ModelLang.Conic;
 
 /// <summary>A lower triangle by rows, off the diagonal times root 2, so that inner products are those of the matrices.</summary>
@@ -9,7 +7,6 @@ internal static class PackedSymmetric
 
     public static int Order(int size) => (int)((Math.Sqrt(8.0 * size + 1) - 1) / 2);
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Unpack(ReadOnlySpan<double> packed, int n, double[] full)
     {
         for (int i = 0, k = 0; i < n; i++)
@@ -21,7 +18,6 @@ internal static class PackedSymmetric
     }
 
     /// <summary>Reads only the lower triangle.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Pack(double[] full, int n, Span<double> packed)
     {
         for (int i = 0, k = 0; i < n; i++)

@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 
 namespace ModelLang.Conic;
@@ -62,7 +61,6 @@ internal readonly record struct Product(int Rows, int Columns, int Depth, View A
             this, row, Math.Min(Rows, row + BlockRows), column, Math.Min(Columns, column + BlockColumns));
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void RunPlainly()
     {
         for (int i = 0; i < Rows; i++)

@@ -30,6 +30,13 @@ internal sealed class SymmetricEigen(int largestOrder)
     public double Negativity(double[] matrix, int n)
     {
         Tridiagonalize(matrix, n);
+        return TridiagonalNegativity(diagonal.AsSpan(0, n), beside);
+    }
+
+    /// <summary>Bisection on the shift that makes all pivots positive.</summary>
+    public static double TridiagonalNegativity(ReadOnlySpan<double> diagonal, ReadOnlySpan<double> beside)
+    {
+        int n = diagonal.Length;
         double low = 0, high = 0;
         for (int i = 0; i < n; i++)
             high = Math.Max(high, Math.Abs(beside[i]) + (i + 1 < n ? Math.Abs(beside[i + 1]) : 0) - diagonal[i]);
@@ -44,7 +51,6 @@ internal sealed class SymmetricEigen(int largestOrder)
     }
 
     /// <summary>Leaves in row i the vector v of the reflection I - v v'. Entry i of `beside` joins i - 1 and i.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Tridiagonalize(double[] a, int n)
     {
         for (int i = n - 1; i >= 0; i--)
@@ -105,7 +111,6 @@ internal sealed class SymmetricEigen(int largestOrder)
     }
 
     /// <summary>Implicit QR steps with Wilkinson's shift, each chasing a bulge down the last unreduced block.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private bool Diagonalize(int n, double[] vectors)
     {
         double[] d = diagonal, e = beside;

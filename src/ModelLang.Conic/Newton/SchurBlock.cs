@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-
 namespace ModelLang.Conic;
 
 /// <summary>
@@ -49,7 +47,6 @@ internal sealed class SchurBlock : IJob
         space.Team.Run(this, matrices.Count, worthSharing: work > 1e6);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Run(int item, int worker)
     {
         (int n, int[] start, int[] rows, int[] columns, double[] weights) =

@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-
 namespace ModelLang.Conic;
 
 /// <summary>
@@ -139,7 +137,6 @@ internal sealed class MinimumDegree
     }
 
     /// <summary>Finds how much of each element that touches the front lies outside it.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void MeasureElements()
     {
         foreach (int node in front)
@@ -154,7 +151,6 @@ internal sealed class MinimumDegree
     }
 
     /// <summary>Replaces what the new element covers by it, bounds the degree outside the front, and gives a hash.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private long Prune(int node, int pivot)
     {
         Span<int> list = List(node);

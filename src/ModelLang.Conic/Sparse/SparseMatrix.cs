@@ -18,7 +18,6 @@ public sealed record SparseMatrix(int[] Start, int[] Columns, double[] Values)
     }
 
     /// <summary>y += factor * A x.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void MultiplyAdd(double factor, ReadOnlySpan<double> x, Span<double> y)
     {
         for (int row = 0; row < RowCount; row++)
@@ -26,7 +25,6 @@ public sealed record SparseMatrix(int[] Start, int[] Columns, double[] Values)
     }
 
     /// <summary>y += factor * A'x.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void TransposeMultiplyAdd(double factor, ReadOnlySpan<double> x, Span<double> y)
     {
         (int[] start, int[] columns, double[] values) = this;

@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-
 namespace ModelLang.Conic;
 
 /// <summary>
@@ -39,7 +37,6 @@ internal sealed class SupernodalLdl
     }
 
     /// <summary>Pushes each pivot by this share of its mass. False if that was too little to keep all their signs.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool Factor(double share)
     {
         (repair.Share, repair.HasFailed) = (share, false);
@@ -63,7 +60,6 @@ internal sealed class SupernodalLdl
     }
 
     /// <summary>Overwrites the right side, which is by node, with the solution.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Solve(double[] vector)
     {
         (double[] x, double[] values, int[] order, int[] rows) = (permuted, Values, shape.Order, shape.Rows);
@@ -106,7 +102,6 @@ internal sealed class SupernodalLdl
     }
 
     /// <summary>Subtracts the source's part from the target, and gives how many of its rows were the target's columns.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private int Update(int source, int target)
     {
         int depth = shape.Width(source), width = shape.Width(target), first = shape.First[target], shared = 0;
@@ -141,7 +136,6 @@ internal sealed class SupernodalLdl
         return shared;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void UpdatePlainly(ReadOnlySpan<int> rows, int shared, View from, View to, ReadOnlySpan<double> d)
     {
         double[] values = Values;

@@ -26,7 +26,7 @@ internal sealed class SdpaReader(SourceText source)
             double cost = source.Finite(NextWord(column == 0));
             draft.Cost[draft.AddColumn(null, line.Line, -Infinity, Infinity)] = draft.Maximize ? -cost : cost;
         }
-        HashSet<(int, int, int)> seen = [];
+        HashSet<long> seen = [];
         while (line.Next())
             ReadEntry(n, seen);
         ReadIntegers(n);
@@ -59,7 +59,7 @@ internal sealed class SdpaReader(SourceText source)
             draft.AddRow($"block{blocks.Count}[{k}]", line.Line, 0, Infinity);
     }
 
-    private void ReadEntry(int n, HashSet<(int, int, int)> seen)
+    private void ReadEntry(int n, HashSet<long> seen)
     {
         line.DropComment('*', 5);
         line.RequireCount(5, 5, "a matrix, a block, a row, a column and a number");
@@ -72,7 +72,7 @@ internal sealed class SdpaReader(SourceText source)
         if (order < 0 && i != j)
             throw line.Error(3, "this block is diagonal");
         int row = first + (order < 0 ? i : Triangle.Position(i, j));
-        if (!seen.Add((column, block, row)))
+        if (!seen.Add((2L * row + (order < 0 ? 1 : 0)) * (n + 1) + column + 1))
             throw line.Error(2, "this entry is given twice", "list only one triangle of each matrix");
         if (column >= 0)
             (order < 0 ? draft.Entries : draft.ConeEntries).Add(row, column, value);
