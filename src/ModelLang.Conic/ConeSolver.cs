@@ -3,11 +3,39 @@ namespace ModelLang.Conic;
 /// <summary>A primal-dual interior-point solver for linear, quadratic, second-order cone and semidefinite programs.</summary>
 public static class ConeSolver
 {
+    private const int MostRebalancings = 2;
+
     /// <summary>May be called from several threads at once. A malformed problem is an ArgumentException.</summary>
     public static ConeSolution Solve(ConeProblem problem, ConeSettings? settings = null)
     {
         Validate(problem);
-        settings ??= new ConeSettings();
+        return SolveBalanced(problem, settings ?? new ConeSettings(), MostRebalancings);
+    }
+
+    /// <summary>The accuracy of a point found by any means, by the measure that <see cref="Solve"/> uses.</summary>
+    public static Accuracy Measure(ConeProblem problem, double[] x, double[] s, double[] z)
+    {
+        Validate(problem);
+        var scaling = new Equilibration(problem);
+        return new Termination(scaling, new ConeSettings()).Measure(scaling.Apply(x, s, z));
+    }
+
+    /// <summary>A lopsided cone can stall a solve, or put the optimum so far out that it passes for none.</summary>
+    private static ConeSolution SolveBalanced(ConeProblem problem, ConeSettings settings, int rebalancings)
+    {
+        ConeSolution first = SolveOnce(problem, settings, out double[] slacks);
+        bool isFinal = first.Status is ConeStatus.Optimal or ConeStatus.Interrupted or ConeStatus.TooLarge;
+        if (isFinal || rebalancings == 0 || Rebalancing.For(problem, slacks) is not { } balance)
+            return first;
+        ConeSolution second = balance.Undo(SolveBalanced(balance.Problem, settings, rebalancings - 1));
+        bool isBetter = second.Status is ConeStatus.Optimal or ConeStatus.Infeasible or ConeStatus.Unbounded
+            || second.Accuracy.Worst < Math.Min(first.Accuracy.Worst, first.Status == ConeStatus.Stalled ? 1 : 1e-4);
+        return (isBetter ? second : first) with { Iterations = first.Iterations + second.Iterations };
+    }
+
+    private static ConeSolution SolveOnce(ConeProblem problem, ConeSettings settings, out double[] lastSlacks)
+    {
+        lastSlacks = [];
         var scaling = new Equilibration(problem);
         using var team = new WorkerTeam(settings.Threads);
         try
@@ -19,6 +47,7 @@ public static class ConeSolver
             do
                 status = judge.Assess(dual?.Recover(method.Point) ?? method.Point);
             while (status == null && method.Step());
+            lastSlacks = scaling.Undo(dual?.Recover(method.Point) ?? method.Point, 1, 0).S;
             return judge.Conclude(status ?? ConeStatus.Stalled);
         }
         catch (OutOfMemoryException)
@@ -26,14 +55,6 @@ public static class ConeSolver
             const double unknown = double.NaN;
             return new ConeSolution(ConeStatus.TooLarge, [], [], [], new(unknown, unknown, unknown, unknown, unknown), 0);
         }
-    }
-
-    /// <summary>The accuracy of a point found by any means, by the measure that <see cref="Solve"/> uses.</summary>
-    public static Accuracy Measure(ConeProblem problem, double[] x, double[] s, double[] z)
-    {
-        Validate(problem);
-        var scaling = new Equilibration(problem);
-        return new Termination(scaling, new ConeSettings()).Measure(scaling.Apply(x, s, z));
     }
 
     private static void Validate(ConeProblem problem)

@@ -54,6 +54,21 @@ public class SolverTests
         Assert.Equal(optimum, found.Accuracy.PrimalObjective / money, 1e-5 * Math.Max(1, Math.Abs(optimum)));
     });
 
+    [Theory]
+    [InlineData(1e2)]
+    [InlineData(1e4)]
+    [InlineData(1e6)]
+    public void Large_squares_keep_their_accuracy(double size)
+    {
+        // Minimize t with x >= size and (t + 1, t - 1, 2 x) in the cone.
+        var a = new SparseMatrix([0, 1, 2, 3, 4], [1, 0, 0, 1], [-1, -1, -1, -2]);
+        ConeBlock[] cones = [new(ConeType.NonNegative, 1), new(ConeType.SecondOrder, 3)];
+        ConeSolution found = ConeSolver.Solve(new ConeProblem([1, 0], a, [-size, 1, -1, 0], cones));
+        Assert.Equal(ConeStatus.Optimal, found.Status);
+        Assert.Equal(1, found.X[0] / (size * size), 1e-6);
+        Assert.Equal(2, found.Z[0] / size, 1e-3);
+    }
+
     [Fact]
     public void A_matrix_variable_is_solved_through_the_dual() => Assert.All(Enumerable.Range(0, 10), seed =>
     {

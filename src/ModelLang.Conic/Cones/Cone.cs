@@ -25,7 +25,7 @@ internal abstract class Cone(int first, int size)
                 continue;
             cones.Add(type == ConeType.Zero ? new ZeroCone(first, size)
                 : type == ConeType.NonNegative || size == 1 ? new NonNegativeCone(first, size)
-                : type == ConeType.SecondOrder ? new SecondOrderCone(first, size)
+                : type == ConeType.SecondOrder ? new SecondOrderCone(first, size, problem.A)
                 : new SemidefiniteCone(first, size, problem.A, space));
             first += size;
         }

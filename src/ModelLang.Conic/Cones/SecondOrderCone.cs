@@ -4,17 +4,27 @@ namespace ModelLang.Conic;
 /// The cone t >= |v|. W is kept by its eigenvalues: eta * rho along (1, axis), eta / rho along (1, -axis), and eta on
 /// the rest. So H is eta^2 I plus one term of rank one and minus another, which a large cone gives two extra nodes.
 /// </summary>
-internal sealed class SecondOrderCone(int first, int size) : Cone(first, size)
+internal sealed class SecondOrderCone : Cone
 {
-    private const int LargestDense = 4;
+    private const int LargestRotated = 6;
 
-    private readonly double[] axis = new double[size - 1];
+    private readonly double[] axis;
     private double eta, rho;
 
     /// <summary>The root of lambda's determinant t^2 - |v|^2.</summary>
     private double lambdaRadius;
 
+    public SecondOrderCone(int first, int size, SparseMatrix a)
+        : base(first, size)
+    {
+        axis = new double[size - 1];
+        Rotated = size <= LargestRotated ? new RotatedRows(a, first, axis) : null;
+    }
+
     public override int Degree => 1;
+
+    /// <summary>How a small cone's rows enter the KKT matrix; null for a large one, whose rows enter as they are.</summary>
+    public RotatedRows? Rotated { get; }
 
     public override void Start(double[] b, double[] s, double[] z) =>
         z[First] = 1 / (s[First] = Math.Max(1, Vectors.Largest(Of(b))));
@@ -47,47 +57,33 @@ internal sealed class SecondOrderCone(int first, int size) : Cone(first, size)
 
     public override void Declare(SymmetricPattern pattern, int firstNode)
     {
-        if (Size <= LargestDense)
-        {
-            for (int i = 0; i < Size; i++)
-            {
-                for (int j = 0; j <= i; j++)
-                    pattern.Add(firstNode + i, firstNode + j);
-            }
-            return;
-        }
-        int stretch = pattern.AddNode(1), shrink = pattern.AddNode(-1);
         for (int node = firstNode; node < firstNode + Size; node++)
-        {
             pattern.Add(node, node);
-            pattern.Add(node, stretch);
-            pattern.Add(node, shrink);
+        // Either way, each of the cone's nodes meets each of a few others.
+        int[] others = Rotated?.Columns ?? [pattern.AddNode(1), pattern.AddNode(-1)];
+        foreach (int other in others)
+        {
+            for (int node = firstNode; node < firstNode + Size; node++)
+                pattern.Add(node, other);
+            if (Rotated == null)
+                pattern.Add(other, other);
         }
-        pattern.Add(stretch, stretch);
-        pattern.Add(shrink, shrink);
     }
 
     public override int Fill(Span<double> values)
     {
-        double up = eta * Math.Sqrt((rho * rho - 1) / 2), down = eta * Math.Sqrt((1 - 1 / (rho * rho)) / 2);
-        int next = 0;
-        for (int i = 0; i < Size; i++)
+        values[..Size].Fill(-eta * eta);
+        if (Rotated != null)
         {
-            double plus = i == 0 ? up : up * axis[i - 1], minus = i == 0 ? down : -down * axis[i - 1];
-            if (Size > LargestDense)
-            {
-                (values[next++], values[next++], values[next++]) = (-eta * eta, plus, minus);
-                continue;
-            }
-            for (int j = 0; j <= i; j++)
-            {
-                values[next++] = (j == 0 ? minus * down - plus * up : -(minus * down + plus * up) * axis[j - 1])
-                    - (i == j ? eta * eta : 0);
-            }
+            (values[0], values[1]) = (values[0] * rho * rho, values[1] / (rho * rho));
+            return Size + Rotated.Fill(values[Size..]);
         }
-        if (Size > LargestDense)
-            (values[next++], values[next++]) = (1, -1);
-        return next;
+        Span<double> stretch = values.Slice(Size, Size + 1), shrink = values.Slice(2 * Size + 1, Size + 1);
+        (stretch[0], stretch[Size]) = (eta * Math.Sqrt((rho * rho - 1) / 2), 1);
+        (shrink[0], shrink[Size]) = (eta * Math.Sqrt((1 - 1 / (rho * rho)) / 2), -1);
+        for (int k = 0; k < axis.Length; k++)
+            (stretch[k + 1], shrink[k + 1]) = (stretch[0] * axis[k], -shrink[0] * axis[k]);
+        return 3 * Size + 2;
     }
 
     public override void MoveTarget(double[] u, Span<double> rightSide, Span<double> z) =>

@@ -8,6 +8,7 @@ internal sealed class KktSystem
 {
     private readonly ConeProblem problem;
     private readonly Cone[] cones;
+    private readonly List<SecondOrderCone> rotated = [];
     private readonly SupernodalLdl factor;
     private readonly int[] positions, nodeOfRow;
     private readonly double[] values, work, rows;
@@ -52,11 +53,14 @@ internal sealed class KktSystem
                     constants[column] = cautious ? 1e-20 : 1e-13;
                 continue;
             }
+            bool isRotated = cone is SecondOrderCone { Rotated: not null };
+            if (isRotated)
+                rotated.Add((SecondOrderCone)cone);
             for (int i = cone.First; i < cone.First + cone.Size; i++)
             {
                 int node = nodeOfRow[i] = pattern.AddNode(-1);
-                Add(node, node, -shift);
-                for (int k = problem.A.Start[i]; k < problem.A.Start[i + 1]; k++)
+                Add(node, node, isRotated ? -shift / 1000 : -shift);
+                for (int k = problem.A.Start[i]; !isRotated && k < problem.A.Start[i + 1]; k++)
                     Add(node, problem.A.Columns[k], problem.A.Values[k]);
             }
         }
@@ -107,7 +111,11 @@ internal sealed class KktSystem
             if (nodeOfRow[i] >= 0)
                 work[nodeOfRow[i]] = rightSide[n + i];
         }
+        foreach (SecondOrderCone cone in rotated)
+            cone.Rotated!.Rotate(work.AsSpan(nodeOfRow[cone.First], cone.Size));
         factor.Solve(work);
+        foreach (SecondOrderCone cone in rotated)
+            cone.Rotated!.RotateBack(work.AsSpan(nodeOfRow[cone.First], cone.Size));
         Array.Copy(work, solution, n);
         for (int i = 0; i < nodeOfRow.Length; i++)
         {
