@@ -2,7 +2,8 @@
 """Times the conic solver against CSDP on the SDPLIB problems of a folder with an expected.tsv.
 
 Usage: bench/sdplib.py DIR/modelc FOLDER [RUNS]
-Times are of whole processes, the least of RUNS (3). Exits with 1 on a wrong answer or if the ratio misses its target.
+Times are of whole processes, the least of RUNS (3); `solve` is the part that modelc reports for solving. CSDP's speed
+depends on its BLAS. Exits with 1 on a wrong answer or if the ratio of whole processes misses its target.
 """
 
 import csv
@@ -42,11 +43,12 @@ def is_right(result, published):
 def main(modelc, folder, runs="3"):
     if not shutil.which("csdp"):
         return "csdp is not on the PATH; on Debian and Ubuntu it is in the package coinor-csdp"
-    print(f"{'problem':10} {'status':11} {'modelc s':>9} {'csdp s':>9} {'modelc cpu':>11} {'csdp cpu':>9}")
-    totals, wrong = [0.0] * 4, 0
+    print(f"{'problem':10} {'status':11} {'modelc s':>9} {'csdp s':>9} {'modelc cpu':>11} {'csdp cpu':>9} {'solve':>7}")
+    totals, wrong = [0.0] * 5, 0
 
     def show(name, status, times):
-        print(f"{name:10} {status:11} {times[0]:9.2f} {times[1]:9.2f} {times[2]:11.2f} {times[3]:9.2f}", flush=True)
+        cells = [f"{each:{width}.2f}" for each, width in zip(times, (9, 9, 11, 9, 7))]
+        print(f"{name:10} {status:11}", *cells, flush=True)
 
     for row in csv.DictReader(Path(folder, "expected.tsv").read_text().splitlines(), delimiter="\t"):
         path = Path(folder, row["name"] + ".dat-s")
@@ -55,12 +57,13 @@ def main(modelc, folder, runs="3"):
         result = json.loads(output)
         right = is_right(result, row["optimal"])
         wrong += not right
-        times = [wall, peer_wall, processor, peer_processor]
+        times = [wall, peer_wall, processor, peer_processor, result["seconds"]["solve"]]
         totals = [total + each for total, each in zip(totals, times)]
         show(row["name"], result["status"] if right else "WRONG", times)
     show("total", "", totals)
     ratio = totals[0] / totals[1]
     print(f"modelc takes {ratio:.2f} of CSDP's time (target: at most {TARGET}), {totals[2] / totals[3]:.2f} of its cpu")
+    print(f"solving alone takes {totals[4] / totals[1]:.2f} of CSDP's time")
     return 0 if ratio <= TARGET and not wrong else 1
 
 

@@ -52,7 +52,9 @@ public enum ConeStatus
     /// <summary>Z is a certificate: A'z = 0, b'z = -1, and z lies in the dual cones.</summary>
     Infeasible,
 
-    /// <summary>X is a certificate: P x = 0, q'x = -1, and -A x lies in the cones. The problem may be infeasible too.</summary>
+    /// <summary>
+    /// X is a certificate: P x = 0, q'x = -1, and -A x lies in the cones. The problem may be infeasible too.
+    /// </summary>
     Unbounded,
 
     /// <summary>Progress ended short of the tolerance. The answer is the best point met.</summary>
@@ -76,4 +78,5 @@ public readonly record struct Accuracy(
 /// Z holds the multipliers, with P x + q + A'z = 0. For a semidefinite cone these are the entries of a positive
 /// semidefinite matrix, those off the diagonal doubled.
 /// </summary>
-public sealed record ConeSolution(ConeStatus Status, double[] X, double[] S, double[] Z, Accuracy Accuracy, int Iterations);
+public sealed record ConeSolution(
+    ConeStatus Status, double[] X, double[] S, double[] Z, Accuracy Accuracy, int Iterations);

@@ -1,6 +1,8 @@
 namespace ModelLang.Conic;
 
-/// <summary>A primal-dual interior-point solver for linear, quadratic, second-order cone and semidefinite programs.</summary>
+/// <summary>
+/// A primal-dual interior-point solver for linear, quadratic, second-order cone and semidefinite programs.
+/// </summary>
 public static class ConeSolver
 {
     private const int MostRebalancings = 2;
@@ -53,7 +55,8 @@ public static class ConeSolver
         catch (OutOfMemoryException)
         {
             const double unknown = double.NaN;
-            return new ConeSolution(ConeStatus.TooLarge, [], [], [], new(unknown, unknown, unknown, unknown, unknown), 0);
+            return new ConeSolution(
+                ConeStatus.TooLarge, [], [], [], new(unknown, unknown, unknown, unknown, unknown), 0);
         }
     }
 
@@ -71,7 +74,8 @@ public static class ConeSolver
             rows += fits ? size : throw new ArgumentException($"No {type} cone has {size} rows.", nameof(problem));
         }
         int n = problem.Q.Length;
-        if (rows != problem.B.Length || !problem.A.IsWellFormed(problem.B.Length, n) || problem.P?.IsWellFormed(n, n) == false)
+        if (rows != problem.B.Length || !problem.A.IsWellFormed(problem.B.Length, n)
+            || problem.P?.IsWellFormed(n, n) == false)
             throw new ArgumentException("The sizes do not agree, or a matrix entry is not finite.", nameof(problem));
         if (!double.IsFinite(Vectors.Largest(problem.Q) + Vectors.Largest(problem.B) + problem.Constant))
             throw new ArgumentException("A cost or right side is not finite.", nameof(problem));

@@ -81,7 +81,8 @@ internal sealed class DualForm
                 AddColumnRow(j, 1, 0);
         }
         cones.Add(new ConeBlock(ConeType.Zero, sides.Count - coneRows));
-        Problem = new ConeProblem(cost, new([.. start], [.. index], [.. values]), [.. sides], [.. cones]) { Constant = constant };
+        var matrix = new SparseMatrix([.. start], [.. index], [.. values]);
+        Problem = new ConeProblem(cost, matrix, [.. sides], [.. cones]) { Constant = constant };
     }
 
     public ConeProblem Problem { get; }
@@ -144,7 +145,8 @@ internal sealed class DualForm
         foreach ((ConeType type, int size) in problem.Cones)
         {
             double touched = 0;
-            for (int p = problem.A.Start[first]; type == ConeType.Semidefinite && p < problem.A.Start[first + size]; p++)
+            int end = type == ConeType.Semidefinite ? problem.A.Start[first + size] : 0;
+            for (int p = problem.A.Start[first]; p < end; p++)
             {
                 touched += seenIn[problem.A.Columns[p]] == first + 1 ? 0 : 1;
                 seenIn[problem.A.Columns[p]] = first + 1;

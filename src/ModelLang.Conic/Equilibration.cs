@@ -37,8 +37,8 @@ internal sealed class Equilibration
         }
         SparseMatrix? p = problem.P?.Scaled(Columns, Columns);
         Vectors.Scale(Objective, p?.Values);
-        Scaled = new ConeProblem(
-            Times(problem.Q, Columns, Objective), problem.A.Scaled(Rows, Columns), Times(problem.B, Rows, 1), problem.Cones)
+        SparseMatrix a = problem.A.Scaled(Rows, Columns);
+        Scaled = new ConeProblem(Times(problem.Q, Columns, Objective), a, Times(problem.B, Rows, 1), problem.Cones)
         {
             P = p,
             Constant = problem.Constant * Objective,
@@ -89,7 +89,9 @@ internal sealed class Equilibration
         return Array.ConvertAll(values, value => Math.Abs(value) < noise ? 0 : value);
     }
 
-    /// <summary>The median size of the entries that are not zero, which a few huge bounds or penalties do not move.</summary>
+    /// <summary>
+    /// The median size of the entries that are not zero, which a few huge bounds or penalties do not move.
+    /// </summary>
     private static double TypicalSize(double[] values)
     {
         int count = 0;

@@ -4,7 +4,7 @@ namespace ModelLang.Conic;
 /// A product u w >= |v|^2 reaches the solver as the cone (u + w, u - w, 2 v). Where u dwarfs w, as in a large square
 /// t * 1 >= v^2, rounding wipes w out. Scaling u down and w up keeps the cone, and a first solve shows by how much.
 /// </summary>
-internal sealed class Rebalancing
+public sealed class Rebalancing
 {
     private const double LeastImbalance = 1e3, LargestImbalance = 1e10;
 
@@ -58,7 +58,8 @@ internal sealed class Rebalancing
                 continue;
             for (int i = k; i < end; i++)
                 k = Math.Abs(s[i]) > Math.Abs(s[k]) ? i : k;
-            double imbalance = Math.Min(LargestImbalance, (s[head] + Math.Abs(s[k])) / Math.Max(0, s[head] - Math.Abs(s[k])));
+            double imbalance =
+                Math.Min(LargestImbalance, (s[head] + Math.Abs(s[k])) / Math.Max(0, s[head] - Math.Abs(s[k])));
             if (!(imbalance > LeastImbalance && IsProduct(problem.A, head, k, sizes)))
                 continue;
             (partner[head], partner[k], any) = (k, head, true);
@@ -67,7 +68,7 @@ internal sealed class Rebalancing
         return any ? new Rebalancing(problem, partner, factor) : null;
     }
 
-    public ConeSolution Undo(ConeSolution found) => found.Status == ConeStatus.TooLarge
+    internal ConeSolution Undo(ConeSolution found) => found.Status == ConeStatus.TooLarge
         ? found
         : found with { S = Apply(found.S, inverse: true), Z = Apply(found.Z, inverse: false) };
 

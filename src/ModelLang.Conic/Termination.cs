@@ -1,6 +1,8 @@
 namespace ModelLang.Conic;
 
-/// <summary>Judges each iterate of the scaled problem, keeps the best answer and certificates, and says when to stop.</summary>
+/// <summary>
+/// Judges each iterate of the scaled problem, keeps the best answer and certificates, and says when to stop.
+/// </summary>
 internal sealed class Termination(Equilibration scaling, ConeSettings settings)
 {
     /// <summary>A certificate with this error rules out every scaled point of norm below its reciprocal.</summary>

@@ -3,7 +3,9 @@ namespace ModelLang.Data;
 /// <summary>Small square matrices. Tolerances apply after scaling, so the units of the entries do not matter.</summary>
 public static class DenseAlgebra
 {
-    /// <summary>Gauss-Jordan elimination with row pivoting; null if the matrix is singular to working precision.</summary>
+    /// <summary>
+    /// Gauss-Jordan elimination with row pivoting; null if the matrix is singular to working precision.
+    /// </summary>
     public static double[,]? Inverse(double[,] m)
     {
         int n = m.GetLength(0);

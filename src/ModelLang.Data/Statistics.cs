@@ -53,7 +53,8 @@ public static class Statistics
     }
 
     /// <summary>The standard normal quantile; infinite at 0 and 1, and NaN beyond.</summary>
-    public static double NormalQuantile(double q) => q is >= 0 and <= 1 ? SpecialFunctions.NormalQuantile(q) : double.NaN;
+    public static double NormalQuantile(double q) =>
+        q is >= 0 and <= 1 ? SpecialFunctions.NormalQuantile(q) : double.NaN;
 
     /// <summary>The standard normal distribution function.</summary>
     public static double NormalCdf(double z) => Math.Exp(new NormalShape(0, 1).Tails(z).Below);

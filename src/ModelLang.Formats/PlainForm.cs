@@ -16,7 +16,8 @@ internal static class PlainForm
         }
         for (int column = 0; column < program.ColumnCount; column++)
         {
-            if (program.ColumnLower[column] == ProgramDraft.Infinity || program.ColumnUpper[column] == -ProgramDraft.Infinity)
+            if (program.ColumnLower[column] == ProgramDraft.Infinity
+                || program.ColumnUpper[column] == -ProgramDraft.Infinity)
                 throw Unsatisfiable(program.ColumnName(column), path);
         }
         return WithIndicatorRows(WithConstantColumn(program));

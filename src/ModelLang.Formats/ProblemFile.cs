@@ -2,7 +2,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Formats;
 
-/// <summary>A problem read from a file. The lines are those of a row or column in it (in the core, for SMPS), or 0.</summary>
+/// <summary>
+/// A problem read from a file. The lines are those of a row or column in it (in the core, for SMPS), or 0.
+/// </summary>
 public sealed record LoadedProblem(
     StagedProgram Program,
     bool Sampled,
@@ -10,10 +12,13 @@ public sealed record LoadedProblem(
     Func<int, int> RowLine,
     Func<int, int> ColumnLine);
 
-/// <summary>Reads and writes the standard problem formats. The extension picks one, and may be followed by .gz.</summary>
+/// <summary>
+/// Reads and writes the standard problem formats. The extension picks one, and may be followed by .gz.
+/// </summary>
 public static class ProblemFile
 {
-    public static bool IsProblem(string path) => Extension(path) is ".mps" or ".lp" or ".cbf" or ".dat-s" || IsStaged(path);
+    public static bool IsProblem(string path) =>
+        Extension(path) is ".mps" or ".lp" or ".cbf" or ".dat-s" || IsStaged(path);
 
     /// <summary>The path names one file of an SMPS triple.</summary>
     public static bool IsStaged(string path) => SmpsTriple.HasExtension(Extension(path));

@@ -53,7 +53,8 @@ internal sealed class Triplets
         return new SparseRows(start, index, value);
     }
 
-    private static SparseRows Bucket(ReadOnlySpan<int> major, ReadOnlySpan<int> minor, ReadOnlySpan<double> value, int n)
+    private static SparseRows Bucket(
+        ReadOnlySpan<int> major, ReadOnlySpan<int> minor, ReadOnlySpan<double> value, int n)
     {
         var result = new SparseRows(new int[n + 1], new int[major.Length], new double[major.Length]);
         foreach (int bucket in major)
@@ -127,7 +128,9 @@ internal sealed class ProgramDraft
     public void AddQuadratic(int first, int second, double value) =>
         quadratic.Add(Math.Max(first, second), Math.Min(first, second), value);
 
-    /// <summary>Makes the row hold only where the switch has the given value, by a slack for each finite side.</summary>
+    /// <summary>
+    /// Makes the row hold only where the switch has the given value, by a slack for each finite side.
+    /// </summary>
     public void MakeConditional(int row, int switchColumn, bool when)
     {
         foreach (int sign in (int[])[-1, 1])

@@ -62,7 +62,8 @@ public class KernelTests
             var eigen = new SymmetricEigen(n);
             Assert.True(eigen.Decompose([.. a], n, values, vectors));
             Assert.Equal(Math.Max(0, -values.Min()), eigen.Negativity([.. a], n), 1e-4);
-            double[] Shifted(double margin) => [.. a.Select((x, k) => k % (n + 1) == 0 ? x - values.Min() + margin : x)];
+            double[] Shifted(double margin) =>
+                [.. a.Select((x, k) => k % (n + 1) == 0 ? x - values.Min() + margin : x)];
             double[] definite = Shifted(1e-3), factor = Shifted(1e-3);
             Assert.False(DenseLdl.Cholesky(Shifted(-1e-3), n, new double[n], team));
             Assert.True(DenseLdl.Cholesky(factor, n, new double[n], team));
@@ -101,7 +102,8 @@ public class KernelTests
                 b[j] += i == j ? 0 : value * x[i];
             }
             var inCliques = from clique in pattern.Cliques from i in clique from j in clique select (i, j);
-            foreach ((int i, int j) in pattern.Rows.Zip(pattern.Columns).Concat(inCliques).Where(p => p.Item1 != p.Item2))
+            foreach ((
+                int i, int j) in pattern.Rows.Zip(pattern.Columns).Concat(inCliques).Where(p => p.Item1 != p.Item2))
             {
                 Add(i, j, 2 * random.NextDouble() - 1);
                 Add(i, i, pattern.Signs[i]);

@@ -1,6 +1,8 @@
 namespace ModelLang.Conic.Tests;
 
-/// <summary>Random cone programs built around a known optimum or certificate, and checks that use none of the solver.</summary>
+/// <summary>
+/// Random cone programs built around a known optimum or certificate, and checks that use none of the solver.
+/// </summary>
 internal sealed class Planted
 {
     private readonly Random random;
@@ -27,7 +29,8 @@ internal sealed class Planted
             2 => new(ConeType.SecondOrder, 1 + random.Next(8)),
             _ => Matrix(1 + random.Next(6)),
         };
-        return new Planted(seed, 1 + random.Next(15), [.. Enumerable.Range(0, 1 + random.Next(6)).Select(_ => Block())]);
+        return new Planted(
+            seed, 1 + random.Next(15), [.. Enumerable.Range(0, 1 + random.Next(6)).Select(_ => Block())]);
     }
 
     public static ConeBlock Matrix(int order) => new(ConeType.Semidefinite, order * (order + 1) / 2);

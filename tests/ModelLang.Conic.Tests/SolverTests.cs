@@ -72,7 +72,8 @@ public class SolverTests
     [Fact]
     public void A_matrix_variable_is_solved_through_the_dual() => Assert.All(Enumerable.Range(0, 10), seed =>
     {
-        ConeBlock[] cones = [Matrix(16), new(ConeType.Zero, 20), new(ConeType.NonNegative, 9), new(ConeType.SecondOrder, 4)];
+        ConeBlock[] cones =
+            [Matrix(16), new(ConeType.Zero, 20), new(ConeType.NonNegative, 9), new(ConeType.SecondOrder, 4)];
         var planted = new Planted(seed, 140, cones).WithVariableRows(136).Solvable();
         Assert.NotNull(DualForm.IfCheaper(planted.Problem));
         AssertSolves(planted);
@@ -92,7 +93,8 @@ public class SolverTests
     [Fact]
     public void Iterations_allocate_nothing()
     {
-        ConeBlock[] cones = [Matrix(9), new(ConeType.Zero, 3), new(ConeType.NonNegative, 9), new(ConeType.SecondOrder, 6)];
+        ConeBlock[] cones =
+            [Matrix(9), new(ConeType.Zero, 3), new(ConeType.NonNegative, 9), new(ConeType.SecondOrder, 6)];
         List<long> allocated = new(200);
         ConeSolver.Solve(new Planted(1, 20, cones).Solvable().Problem, new()
         {
@@ -129,7 +131,8 @@ public class SolverTests
         double[] slack = [.. problem.B], gradient = new double[problem.Q.Length];
         problem.A.MultiplyAdd(-1, found.X, slack);
         problem.P?.MultiplyAdd(1, found.X, gradient);
-        Assert.Equal(optimum, Dot(problem.Q, found.X) + Dot(gradient, found.X) / 2, 1e-6 * Math.Max(1, Math.Abs(optimum)));
+        Assert.Equal(
+            optimum, Dot(problem.Q, found.X) + Dot(gradient, found.X) / 2, 1e-6 * Math.Max(1, Math.Abs(optimum)));
         problem.A.TransposeMultiplyAdd(1, found.Z, gradient);
         Assert.InRange(gradient.Zip(problem.Q, (g, q) => Math.Abs(g + q)).Max(), 0, 1e-5);
         Assert.True(IsIn(problem.Cones, slack, dual: false, 1e-5) && IsIn(problem.Cones, found.Z, dual: true, 1e-9));

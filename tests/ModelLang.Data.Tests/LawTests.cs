@@ -74,12 +74,14 @@ public class LawTests
     [Fact]
     public void Counting_laws_list_their_outcomes()
     {
-        Law binomial = Law.Named("Binomial", [12, 0.3], -Inf, Inf, true), poisson = Law.Named("Poisson", [4], 1, 9, true);
+        Law binomial =
+            Law.Named("Binomial", [12, 0.3], -Inf, Inf, true), poisson = Law.Named("Poisson", [4], 1, 9, true);
         Assert.Equal((13, 9), (binomial.OutcomeCount, poisson.OutcomeCount));
         for (int k = 0; k < 9; k++)
         {
             Assert.Equal(Binomial.PMF(0.3, 12, k), binomial.Probability(k), 1e-13);
-            Assert.Equal(Poisson.PMF(4, k + 1) / (Poisson.CDF(4, 9) - Poisson.PMF(4, 0)), poisson.Probability(k), 1e-13);
+            Assert.Equal(
+                Poisson.PMF(4, k + 1) / (Poisson.CDF(4, 9) - Poisson.PMF(4, 0)), poisson.Probability(k), 1e-13);
         }
         Assert.False(Law.Named("Poisson", [4], 0, Inf, true).IsFinite);
         Assert.Equal(1, Law.Named("Bernoulli", [1], 0, 1, true).OutcomeCount);

@@ -52,6 +52,10 @@ public sealed class TableTests : IDisposable
     [InlineData("a,b\n0.5,\"1,234\"", 1234)]
     [InlineData("a,b\nx,\"1,200\"", 1200)]
     [InlineData("a,b\nx,\"0,125\"", 0.125)]
+    [InlineData("a,b\nx,(2.5)", -2.5)]
+    [InlineData("a,b\nx,2.5-", -2.5)]
+    [InlineData("a,b\nx,１２．５", 12.5)]
+    [InlineData("```csv\na,b\nx,3\n```", 3)]
     [InlineData("a,b\nx,7.1%", 0.071)]
     [InlineData("a,b\nx,-Inf", double.NegativeInfinity)]
     [InlineData("b\n1,5\n2\n", 1.5)]
@@ -82,6 +86,10 @@ public sealed class TableTests : IDisposable
         Assert.Equal((line, column), (error.Line, error.Column));
         Assert.Contains(cause, error.Message);
     }
+
+    [Fact]
+    public void A_row_of_totals_gets_a_warning() =>
+        Assert.Contains("Total", Assert.Single(Read("a,b\nx,1\ny,2\nTotal,3").Warnings));
 
     [Fact]
     public void Unnamed_keys_are_kept()
@@ -143,7 +151,8 @@ public sealed class TableTests : IDisposable
         Assert.Equal((1500.5, -2.0), (table.Number(0, 1), table.Number(1, 1)));
     }
 
-    private Table Read(string text, string name = "t.csv") => Table.Read(Save(Encoding.UTF8.GetBytes(text), name), null);
+    private Table Read(string text, string name = "t.csv") =>
+        Table.Read(Save(Encoding.UTF8.GetBytes(text), name), null);
 
     private string Save(byte[] bytes, string name = "t.csv")
     {

@@ -57,8 +57,10 @@ public class ConeFormatTests : Scratch
     public void Sdpa_headings_may_hold_words_and_braces()
     {
         ConicProgram read = Parse(
-            "p.dat-s", "\"title\n2 = m\n2 = blocks\n(2, -1) = sizes\n{1,\n+2.0}\n0 1 1 2 3\n0 2 1 1 4\n2 2 1 1 5\n*INTEGER\n*2");
-        Assert.Equal([[1, 2], [0, -3, 0], [4], [5]], new[] { read.Cost, read.ConeOffsets, read.RowLower, read.Rows.Values });
+            "p.dat-s",
+            "\"title\n2 = m\n2 = blocks\n(2, -1) = sizes\n{1,\n+2.0}\n0 1 1 2 3\n0 2 1 1 4\n2 2 1 1 5\n*INTEGER\n*2");
+        Assert.Equal(
+            [[1, 2], [0, -3, 0], [4], [5]], new[] { read.Cost, read.ConeOffsets, read.RowLower, read.Rows.Values });
         Assert.Equal([false, true], read.IsInteger);
     }
 

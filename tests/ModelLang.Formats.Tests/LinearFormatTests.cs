@@ -196,7 +196,8 @@ public class LinearFormatTests : Scratch
                 .Select(value => (double[])[.. point, value]));
         }
         double[] values = [.. points
-            .Where(x => Enumerable.Range(0, p.RowCount).All(r => p.Rows.Dot(r, x) >= p.RowLower[r] && p.Rows.Dot(r, x) <= p.RowUpper[r]))
+            .Where(x => Enumerable.Range(
+                0, p.RowCount).All(r => p.Rows.Dot(r, x) >= p.RowLower[r] && p.Rows.Dot(r, x) <= p.RowUpper[r]))
             .Select(x => p.Constant + x.Zip(p.Cost, (a, b) => a * b).Sum())];
         return p.Maximize ? values.Max() : values.Min();
     }

@@ -130,7 +130,8 @@ public class SmpsTests : Scratch
         ProblemFile.Write(PathOf("path.lp"), program, false);
         return Run("glpsol", "--lp", "path.lp", "-o", "out") == null
             ? null
-            : string.Concat(File.ReadLines(PathOf("out")).Where(line => line.Contains("Objective") || line.Contains("Status")));
+            : string.Concat(
+                File.ReadLines(PathOf("out")).Where(line => line.Contains("Objective") || line.Contains("Status")));
     }
 
     private static string Describe((double Probability, ConicProgram Program) path)
@@ -146,10 +147,12 @@ public class SmpsTests : Scratch
         (ITreeLevel second, ITreeLevel third, ConicProgram t) = (staged.Levels[0], staged.Levels[1], staged.Template);
         double[] slots = new double[staged.SlotStage.Length];
         double[] Stamp(SlotTarget target, params double[] values) => [.. values.Select((value, k) => staged.SlotUses
-            .Where(use => use.Target == target && use.Index == k).Select(use => slots[use.Slot]).SingleOrDefault(value))];
+            .Where(use => use.Target == target && use.Index == k).Select(use => slots[use.Slot])
+                .SingleOrDefault(value))];
         for (int node = 0; node < second.Count; node++)
         {
-            foreach (int leaf in Enumerable.Range(0, third.Count).Where(k => third.IsIndependent || third.Parent(k) == node))
+            foreach (int leaf in Enumerable.Range(
+                0, third.Count).Where(k => third.IsIndependent || third.Parent(k) == node))
             {
                 second.Fill(node, slots);
                 third.Fill(leaf, slots);

@@ -71,7 +71,8 @@ public class ConicTests
         {
             var random = new Random(seed);
             double[] Draw(int count) => [.. Enumerable.Range(0, count).Select(_ => random.Next(-20, 21) / 10.0)];
-            double[] Row(int k) => [k == 0 || (kind == ConeKind.Semidefinite && k % 3 == 2) ? 2 : Draw(1)[0], .. Draw(4)];
+            double[] Row(int k) =>
+                [k == 0 || (kind == ConeKind.Semidefinite && k % 3 == 2) ? 2 : Draw(1)[0], .. Draw(4)];
             var program = With(Dense(Draw(4)), kind, [.. Enumerable.Range(0, 6).Select(Row)]) with
             {
                 ColumnLower = [-1, -1, -1, -5],
@@ -82,11 +83,26 @@ public class ConicTests
             double best = Enumerable.Range(0, 27)
                 .Select(k => program.WithChoicesOf([k % 3 - 1, k / 3 % 3 - 1, k / 9 - 1, 0]).By("conic"))
                 .Min(each => each.Status == SolveStatus.Infeasible ? Inf : each.Objective);
-            var answer = new GuardedSolver("conic").Solve(seed % 2 == 0 ? program : program.Mirrored(), new() { Gap = 1e-6 });
+            var answer =
+                new GuardedSolver("conic").Solve(seed % 2 == 0 ? program : program.Mirrored(), new() { Gap = 1e-6 });
             Assert.Equal(best == Inf ? SolveStatus.Infeasible : SolveStatus.Optimal, answer.Status);
             if (best < Inf)
                 Assert.Equal(seed % 2 == 0 ? best : -best, answer.Objective, 2e-5);
         });
+
+    [Theory]
+    [InlineData(1e2)]
+    [InlineData(1e4)]
+    public void Large_squares_of_integers_are_solved(double unit)
+    {
+        // Minimize t with (unit x)^2 + (unit y)^2 <= t and 2 x + 3 y >= 20: x = 4 and y = 4.
+        var program = Dense([0, 0, 1], [20, 2, 3, 0, Inf]) with { IsInteger = [true, true, false] };
+        program = With(
+            program, ConeKind.SecondOrder, [1, 0, 0, 1], [-1, 0, 0, 1], [0, 2 * unit, 0, 0], [0, 0, 2 * unit, 0]);
+        var answer = new GuardedSolver("conic").Solve(program, new() { Gap = 1e-6 });
+        Assert.Equal(SolveStatus.Optimal, answer.Status);
+        Assert.Equal(32, answer.Objective / (unit * unit), 1e-4);
+    }
 
     [Fact]
     public void Auto_picks_the_conic_solver_for_cones_only()

@@ -40,13 +40,17 @@ internal abstract class Cone(int first, int size)
     /// <summary>Finds W and lambda; false unless s and z are interior.</summary>
     public abstract bool Rescale(double[] s, double[] z, double[] lambda);
 
-    /// <summary>Adds the places of the entries that <see cref="Fill"/> gives; its rows are the nodes from this one on.</summary>
+    /// <summary>
+    /// Adds the places of the entries that <see cref="Fill"/> gives; its rows are the nodes from this one on.
+    /// </summary>
     public abstract void Declare(SymmetricPattern pattern, int firstNode);
 
     /// <summary>Writes the entries that stand for -H in the KKT matrix, and gives their number.</summary>
     public abstract int Fill(Span<double> values);
 
-    /// <summary>Subtracts W'u from the right side; or, if the rows are eliminated, clears it and puts inverse(W) u in z.</summary>
+    /// <summary>
+    /// Subtracts W'u from the right side; or, if the rows are eliminated, clears it and puts inverse(W) u in z.
+    /// </summary>
     public abstract void MoveTarget(double[] u, Span<double> rightSide, Span<double> z);
 
     /// <summary>Writes A x - H z, unless the rows are eliminated.</summary>
@@ -55,7 +59,9 @@ internal abstract class Cone(int first, int size)
     /// <summary>Scales ds and dz into parts that add up to u. It may correct ds to make them.</summary>
     public abstract void ScaleDirection(double[] u, double[] ds, double[] dz, double[] scaledS, double[] scaledZ);
 
-    /// <summary>The reciprocal of the step at which lambda + step * direction leaves the cone; 0 if it never does.</summary>
+    /// <summary>
+    /// The reciprocal of the step at which lambda + step * direction leaves the cone; 0 if it never does.
+    /// </summary>
     public abstract double ExitRate(double[] lambda, double[] direction);
 
     /// <summary>Solves lambda o (lambda + u) = centre * e - scaledS o scaledZ, where o is the Jordan product.</summary>

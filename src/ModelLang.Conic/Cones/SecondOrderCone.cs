@@ -23,7 +23,9 @@ internal sealed class SecondOrderCone : Cone
 
     public override int Degree => 1;
 
-    /// <summary>How a small cone's rows enter the KKT matrix; null for a large one, whose rows enter as they are.</summary>
+    /// <summary>
+    /// How a small cone's rows enter the KKT matrix; null for a large one, whose rows enter as they are.
+    /// </summary>
     public RotatedRows? Rotated { get; }
 
     public override void Start(double[] b, double[] s, double[] z) =>

@@ -25,7 +25,9 @@ internal sealed class SemidefiniteCone : Cone
     public SchurBlock? Schur { get; }
     public int[] SchurColumns => Schur == null ? [] : matrices.Columns;
 
-    /// <summary>Past this many columns c, the c^3 / 3 of a Schur complement is well above the c * size^2 of rows.</summary>
+    /// <summary>
+    /// Past this many columns c, the c^3 / 3 of a Schur complement is well above the c * size^2 of rows.
+    /// </summary>
     public static double WidestSchur(int size) => 200 + 4.0 * size;
 
     public override void Start(double[] b, double[] s, double[] z)
@@ -124,8 +126,9 @@ internal sealed class SemidefiniteCone : Cone
         for (int i = 0, k = First; i < n; i++)
         {
             roots[i] = 1 / Math.Sqrt(eigenvalues[i]);
-            for (int j = 0; j <= i; j++, k++)
-                matrix[i * n + j] = matrix[j * n + i] = direction[k] * roots[i] * roots[j] * (i == j ? 1 : Math.Sqrt(0.5));
+            for (int j = 0; j < i; j++)
+                matrix[i * n + j] = matrix[j * n + i] = direction[k++] * roots[i] * roots[j] * Math.Sqrt(0.5);
+            matrix[i * n + i] = direction[k++] / eigenvalues[i];
         }
         double estimate = n < Lanczos.LeastOrder ? double.NaN : space.Lanczos.Negativity(matrix, n);
         return double.IsNaN(estimate) ? space.Eigen.Negativity(matrix, n) : estimate;

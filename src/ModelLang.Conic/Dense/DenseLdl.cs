@@ -47,7 +47,8 @@ internal static class DenseLdl
             }
             Factor(block, rows - done, width, pivots, first + done, repair, team);
             for (int i = done + width; repair != null && i < columns; i++)
-                repair.Mass[first + i] += Mass(panel.Data.AsSpan(panel.At(i, done), width), pivots.AsSpan(first + done));
+                repair.Mass[first + i] += Mass(
+                    panel.Data.AsSpan(panel.At(i, done), width), pivots.AsSpan(first + done));
         }
     }
 

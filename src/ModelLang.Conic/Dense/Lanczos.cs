@@ -14,7 +14,9 @@ internal sealed class Lanczos(int largestOrder)
     private readonly double[] basis = new double[(MostSteps + 1) * largestOrder];
     private readonly double[] diagonal = new double[MostSteps], beside = new double[MostSteps + 1];
 
-    /// <summary>Minus the least eigenvalue of a full matrix, or 0 if none is negative; NaN if it has not settled.</summary>
+    /// <summary>
+    /// Minus the least eigenvalue of a full matrix, or 0 if none is negative; NaN if it has not settled.
+    /// </summary>
     public double Negativity(double[] matrix, int n)
     {
         Span<double> start = basis.AsSpan(0, n);

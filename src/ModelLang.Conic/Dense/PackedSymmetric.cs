@@ -1,6 +1,8 @@
 namespace ModelLang.Conic;
 
-/// <summary>A lower triangle by rows, off the diagonal times root 2, so that inner products are those of the matrices.</summary>
+/// <summary>
+/// A lower triangle by rows, off the diagonal times root 2, so that inner products are those of the matrices.
+/// </summary>
 internal static class PackedSymmetric
 {
     public static int Size(int order) => (int)((long)order * (order + 1) / 2);

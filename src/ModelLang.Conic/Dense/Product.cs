@@ -10,10 +10,14 @@ internal readonly record struct View(double[] Data, int RowStride, int Offset = 
     public int At(int row, int column) => Offset + row * RowStride + column * ColumnStride;
 }
 
-/// <summary>C = A D B, or C -= A D B, for A of Rows by Depth, B of Depth by Columns, and C with adjacent columns.</summary>
+/// <summary>
+/// C = A D B, or C -= A D B, for A of Rows by Depth, B of Depth by Columns, and C with adjacent columns.
+/// </summary>
 internal readonly record struct Product(int Rows, int Columns, int Depth, View A, View B, View C)
 {
-    /// <summary>Work is dealt out in blocks of C of this shape. Each entry's sum runs in one order, whoever takes it.</summary>
+    /// <summary>
+    /// Work is dealt out in blocks of C of this shape. Each entry's sum runs in one order, whoever takes it.
+    /// </summary>
     public const int BlockRows = 256, BlockColumns = 24;
 
     public bool Subtracts { get; init; }

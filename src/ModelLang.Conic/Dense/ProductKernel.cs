@@ -32,7 +32,8 @@ internal static unsafe class ProductKernel<TLanes, TVector>
                 bool adds = product.Subtracts || k > 0;
                 for (int j = firstColumn; j < endColumn; j += Width)
                 {
-                    int width = Math.Min(Width, endColumn - j), i = product.LowerOnly ? Math.Max(firstRow, j) : firstRow;
+                    int width = Math.Min(Width, endColumn - j);
+                    int i = product.LowerOnly ? Math.Max(firstRow, j) : firstRow;
                     if (i < endRow)
                         Pack(product, b + right.At(k, j), k, depth, width, strip);
                     for (; i < endRow; i += TileRows)
@@ -41,7 +42,8 @@ internal static unsafe class ProductKernel<TLanes, TVector>
                         double* rows = a + left.At(i, k), target = c + result.At(i, j);
                         if (height == TileRows && width == Width)
                         {
-                            Tile(rows, left.RowStride, left.ColumnStride, height, strip, depth, target, result.RowStride, adds);
+                            Tile(rows, left.RowStride, left.ColumnStride, height, strip, depth, target,
+                                result.RowStride, adds);
                             continue;
                         }
                         if (width <= TLanes.Count)
@@ -62,7 +64,8 @@ internal static unsafe class ProductKernel<TLanes, TVector>
         nint down = product.B.RowStride, across = product.B.ColumnStride;
         for (int k = 0; k < depth; k++, b += down, strip += Width)
         {
-            double factor = (product.Subtracts ? -1 : 1) * (product.Diagonal?[product.DiagonalOffset + firstK + k] ?? 1);
+            double factor =
+                (product.Subtracts ? -1 : 1) * (product.Diagonal?[product.DiagonalOffset + firstK + k] ?? 1);
             int j = 0;
             for (int zeroed = width & -TLanes.Count; zeroed < Width; zeroed += TLanes.Count)
                 TLanes.Store(default, strip + zeroed);
@@ -83,7 +86,8 @@ internal static unsafe class ProductKernel<TLanes, TVector>
         TVector c20 = default, c21 = default, c22 = default, c30 = default, c31 = default, c32 = default;
         for (; depth > 0; depth--, a += across, strip += 3 * TLanes.Count)
         {
-            TVector b0 = TLanes.Load(strip), b1 = TLanes.Load(strip + TLanes.Count), b2 = TLanes.Load(strip + 2 * TLanes.Count);
+            TVector b0 = TLanes.Load(strip), b1 = TLanes.Load(strip + TLanes.Count);
+            TVector b2 = TLanes.Load(strip + 2 * TLanes.Count);
             TVector x = TLanes.Broadcast(a[0]);
             c00 = TLanes.MultiplyAdd(x, b0, c00);
             c01 = TLanes.MultiplyAdd(x, b1, c01);
@@ -108,7 +112,8 @@ internal static unsafe class ProductKernel<TLanes, TVector>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private static void NarrowTile(double* a, nint down, nint across, int height, double* strip, int depth, double* edge)
+    private static void NarrowTile(
+        double* a, nint down, nint across, int height, double* strip, int depth, double* edge)
     {
         nint second = height > 1 ? down : 0, third = height > 2 ? 2 * down : 0, fourth = height > 3 ? 3 * down : 0;
         TVector c0 = default, c1 = default, c2 = default, c3 = default;

@@ -3,7 +3,9 @@ using System.Runtime.CompilerServices;
 
 namespace ModelLang.Conic;
 
-/// <summary>Eigenvalues by Householder's tridiagonal form. A matrix is read from its lower triangle, and destroyed.</summary>
+/// <summary>
+/// Eigenvalues by Householder's tridiagonal form. A matrix is read from its lower triangle, and destroyed.
+/// </summary>
 internal sealed class SymmetricEigen(int largestOrder)
 {
     private readonly double[] diagonal = new double[largestOrder], beside = new double[largestOrder];
@@ -50,7 +52,9 @@ internal sealed class SymmetricEigen(int largestOrder)
         return high;
     }
 
-    /// <summary>Leaves in row i the vector v of the reflection I - v v'. Entry i of `beside` joins i - 1 and i.</summary>
+    /// <summary>
+    /// Leaves in row i the vector v of the reflection I - v v'. Entry i of `beside` joins i - 1 and i.
+    /// </summary>
     private void Tridiagonalize(double[] a, int n)
     {
         for (int i = n - 1; i >= 0; i--)
@@ -101,7 +105,8 @@ internal sealed class SymmetricEigen(int largestOrder)
                 int j = 0;
                 for (; j <= i + 1 - lanes; j += lanes)
                 {
-                    Vector<double> partly = Vector.MultiplyAddEstimate(minusV, Vector.Load(p + j), Vector.Load(row + j));
+                    Vector<double> partly =
+                        Vector.MultiplyAddEstimate(minusV, Vector.Load(p + j), Vector.Load(row + j));
                     Vector.MultiplyAddEstimate(minusP, Vector.Load(v + j), partly).Store(row + j);
                 }
                 for (; j <= i; j++)

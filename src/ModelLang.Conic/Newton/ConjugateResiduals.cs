@@ -22,17 +22,21 @@ internal sealed class ConjugateResiduals
     public ConjugateResiduals(IPreconditionedSystem system, int size)
     {
         this.system = system;
-        (corrections, products) = (new double[MostSteps][], new double[MostSteps][]);
+        int steps = Math.Clamp(10_000_000 / size, 5, MostSteps);
+        (corrections, products) = (new double[steps][], new double[steps][]);
         // The pages of vectors that no solve needs are never touched.
-        for (int k = 0; k < MostSteps; k++)
-            (corrections[k], products[k]) = (GC.AllocateUninitializedArray<double>(size), GC.AllocateUninitializedArray<double>(size));
+        for (int k = 0; k < steps; k++)
+        {
+            corrections[k] = GC.AllocateUninitializedArray<double>(size);
+            products[k] = GC.AllocateUninitializedArray<double>(size);
+        }
     }
 
     /// <summary>Updates a solution and its residual.</summary>
     public void Improve(double[] solution, double[] residual, double tolerance)
     {
         double norm = Math.Sqrt(Vectors.Dot(residual, residual));
-        for (int step = 0, idle = 0; step < MostSteps && idle < MostIdleSteps && (norm > tolerance || step == 0); step++)
+        for (int step = 0, idle = 0; step == 0 || (norm > tolerance && idle < MostIdleSteps); step++)
         {
             double[] correction = corrections[step], product = products[step];
             system.Precondition(residual, correction);
@@ -54,6 +58,8 @@ internal sealed class ConjugateResiduals
             Vectors.Add(-weight, product, residual);
             norm = Math.Sqrt(Vectors.Dot(residual, residual));
             idle = norm > 0.8 * before ? idle + 1 : 0;
+            if (step + 1 == products.Length)
+                break;
         }
     }
 }

@@ -77,7 +77,8 @@ internal sealed class ConstraintMatrices
             Vectors.Add(Weight[p], f.AsSpan(EntryColumn[p] * n, n), scratch.Mixed.AsSpan(place[EntryRow[p]] * n));
             Vectors.Add(Weight[p], f.AsSpan(EntryRow[p] * n, n), scratch.Mixed.AsSpan(place[EntryColumn[p]] * n));
         }
-        var product = new Product(n, n, touched.Length, new View(scratch.Rows, n).Transposed, new(scratch.Mixed, n), new(scratch.Result, n));
+        var product = new Product(
+            n, n, touched.Length, new View(scratch.Rows, n).Transposed, new(scratch.Mixed, n), new(scratch.Result, n));
         (product with { LowerOnly = true }).Run();
         return scratch.Result;
     }

@@ -14,7 +14,9 @@ internal sealed class KktSystem
     private readonly double[] values, work, rows;
     private readonly int constantEntries;
 
-    /// <summary>The dynamic regularization, which starts at the level of rounding and rises when a factor fails.</summary>
+    /// <summary>
+    /// The dynamic regularization, which starts at the level of rounding and rises when a factor fails.
+    /// </summary>
     private double share = 3e-16;
 
     public KktSystem(ConeProblem problem, Cone[] cones, WorkerTeam team, bool cautious)

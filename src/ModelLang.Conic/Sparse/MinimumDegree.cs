@@ -31,7 +31,8 @@ internal sealed class MinimumDegree
         int[] Nodes() => new int[n + 1];
         (elementCount, length, weight, degree, head) = (Nodes(), Nodes(), Nodes(), Nodes(), Nodes());
         (next, previous, nextMerged, lastMerged, hashes) = (Nodes(), Nodes(), Nodes(), Nodes(), new long[n]);
-        (members, elementWeight, outside, outsideStamp, mark) = (new int[all][], new int[all], new int[all], new int[all], new int[all]);
+        (members, elementWeight, outside, outsideStamp, mark) =
+            (new int[all][], new int[all], new int[all], new int[all], new int[all]);
         pattern.Cliques.CopyTo(members!, n);
         lists = new Adjacency(n, add =>
         {
@@ -150,7 +151,9 @@ internal sealed class MinimumDegree
         }
     }
 
-    /// <summary>Replaces what the new element covers by it, bounds the degree outside the front, and gives a hash.</summary>
+    /// <summary>
+    /// Replaces what the new element covers by it, bounds the degree outside the front, and gives a hash.
+    /// </summary>
     private long Prune(int node, int pivot)
     {
         Span<int> list = List(node);

@@ -2,7 +2,9 @@ using System.Runtime.CompilerServices;
 
 namespace ModelLang.Conic;
 
-/// <summary>Compressed rows: row r holds the positions Start[r] to Start[r + 1] - 1, and a column at most once.</summary>
+/// <summary>
+/// Compressed rows: row r holds the positions Start[r] to Start[r + 1] - 1, and a column at most once.
+/// </summary>
 public sealed record SparseMatrix(int[] Start, int[] Columns, double[] Values)
 {
     public int RowCount => Start.Length - 1;

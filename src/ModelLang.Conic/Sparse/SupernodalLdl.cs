@@ -19,8 +19,10 @@ internal sealed class SupernodalLdl
         repair = new PivotRepair(Array.ConvertAll(shape.Order, node => (sbyte)pattern.Signs[node]));
         for (int s = 0; s < shape.Count; s++)
             largest = Math.Max(largest, shape.Height(s) * shape.Width(s));
-        (Values, pivots, update, permuted) = (new double[shape.ValueStart[^1]], new double[n], new double[largest], new double[n]);
-        (waiting, nextWaiting, rowsDone, localRow) = (new int[shape.Count], new int[shape.Count], new int[shape.Count], new int[n]);
+        (Values, pivots, update, permuted) =
+            (new double[shape.ValueStart[^1]], new double[n], new double[largest], new double[n]);
+        (waiting, nextWaiting, rowsDone, localRow) =
+            (new int[shape.Count], new int[shape.Count], new int[shape.Count], new int[n]);
     }
 
     /// <summary>The matrix before <see cref="Factor"/>, and L after it.</summary>
@@ -29,14 +31,17 @@ internal sealed class SupernodalLdl
     /// <summary>Where an entry of the pattern lies in <see cref="Values"/>.</summary>
     public int Position(int first, int second)
     {
-        int row = Math.Max(shape.Place[first], shape.Place[second]), column = Math.Min(shape.Place[first], shape.Place[second]);
+        int row = Math.Max(shape.Place[first], shape.Place[second]);
+        int column = Math.Min(shape.Place[first], shape.Place[second]);
         int s = shape.Of[column], local = row - shape.First[s];
         if (local >= shape.Height(s) || shape.Rows[shape.RowStart[s] + local] != row)
             local = Array.BinarySearch(shape.Rows, shape.RowStart[s], shape.Height(s), row) - shape.RowStart[s];
         return shape.ValueStart[s] + local * shape.Width(s) + column - shape.First[s];
     }
 
-    /// <summary>Pushes each pivot by this share of its mass. False if that was too little to keep all their signs.</summary>
+    /// <summary>
+    /// Pushes each pivot by this share of its mass. False if that was too little to keep all their signs.
+    /// </summary>
     public bool Factor(double share)
     {
         (repair.Share, repair.HasFailed) = (share, false);
@@ -101,7 +106,9 @@ internal sealed class SupernodalLdl
         (nextWaiting[s], waiting[target]) = (waiting[target], s);
     }
 
-    /// <summary>Subtracts the source's part from the target, and gives how many of its rows were the target's columns.</summary>
+    /// <summary>
+    /// Subtracts the source's part from the target, and gives how many of its rows were the target's columns.
+    /// </summary>
     private int Update(int source, int target)
     {
         int depth = shape.Width(source), width = shape.Width(target), first = shape.First[target], shared = 0;

@@ -53,7 +53,8 @@ internal sealed class Supernodes
 
     public int Height(int s) => RowStart[s + 1] - RowStart[s];
 
-    private static int Limited(long entries) => entries <= MostEntries ? (int)entries : throw new InsufficientMemoryException();
+    private static int Limited(long entries) =>
+        entries <= MostEntries ? (int)entries : throw new InsufficientMemoryException();
 
     private static int[] Invert(int[] order)
     {

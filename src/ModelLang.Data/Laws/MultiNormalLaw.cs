@@ -1,6 +1,8 @@
 namespace ModelLang.Data;
 
-/// <summary>mean + sum of z[r] * factor[r] with independent standard normal z, redrawn until it lies in the box.</summary>
+/// <summary>
+/// mean + sum of z[r] * factor[r] with independent standard normal z, redrawn until it lies in the box.
+/// </summary>
 internal sealed class MultiNormalLaw(
     double[] mean, double[,] covariance, double[][] factor, double[] lower, double[] upper) : Law
 {

@@ -138,7 +138,9 @@ internal sealed class WeibullShape(double shape, double scale) : Shape(0, double
     private double Hazard(double x) => Math.Pow(x / scale, shape);
 }
 
-/// <summary>A law with a log-concave density in some variable t. Its log-tails are concave, so Newton converges.</summary>
+/// <summary>
+/// A law with a log-concave density in some variable t. Its log-tails are concave, so Newton converges.
+/// </summary>
 internal abstract class LogConcaveShape(double least, double largest) : Shape(least, largest)
 {
     /// <summary>Roughly the standard deviation of t.</summary>

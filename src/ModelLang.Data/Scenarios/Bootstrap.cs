@@ -3,7 +3,9 @@ namespace ModelLang.Data;
 /// <summary>Resamples with replacement: Counts[b][i] is how often resample b holds observation i.</summary>
 public sealed record Bootstrap(int[][] Counts, double[] Probabilities, bool IsExact)
 {
-    /// <summary>All count vectors with multinomial weights if they number at most `resamples`; else that many draws.</summary>
+    /// <summary>
+    /// All count vectors with multinomial weights if they number at most `resamples`; else that many draws.
+    /// </summary>
     public static Bootstrap Create(int observations, int resamples, long seed)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(observations, 1);

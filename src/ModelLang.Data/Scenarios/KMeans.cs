@@ -53,7 +53,9 @@ internal sealed class KMeans(ScenarioTable table, long seed)
         return centres;
     }
 
-    /// <summary>Moves scenarios to these centres where they are nearer, afresh if first is 0. True if any moved.</summary>
+    /// <summary>
+    /// Moves scenarios to these centres where they are nearer, afresh if first is 0. True if any moved.
+    /// </summary>
     private bool Assign(double[][] centres, int first, int end)
     {
         bool moved = false;

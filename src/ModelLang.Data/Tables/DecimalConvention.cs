@@ -34,7 +34,9 @@ internal sealed class DecimalConvention
         }
     }
 
-    /// <summary>Whether the one mark in a cell of this column is decimal or groups thousands; null if unknown.</summary>
+    /// <summary>
+    /// Whether the one mark in a cell of this column is decimal or groups thousands; null if unknown.
+    /// </summary>
     public bool? IsDecimal(char mark, int column)
     {
         int own = mark == '.' ? Point : Comma, seen = evidence[column];

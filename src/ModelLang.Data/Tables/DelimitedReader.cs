@@ -18,7 +18,9 @@ internal static class DelimitedReader
             : Split(path, text, 0, FindDelimiter(path, text), inspecting: false);
     }
 
-    /// <summary>The delimiter that gives the most rows one same width. A comma loses ties, as numbers hold it too.</summary>
+    /// <summary>
+    /// The delimiter that gives the most rows one same width. A comma loses ties, as numbers hold it too.
+    /// </summary>
     private static char FindDelimiter(string path, string text)
     {
         char best = NoDelimiter;

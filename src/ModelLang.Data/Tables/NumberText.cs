@@ -2,7 +2,9 @@ using System.Globalization;
 
 namespace ModelLang.Data;
 
-/// <summary>Numbers as spreadsheets show them: grouped digits, either decimal mark, a currency or percent sign.</summary>
+/// <summary>
+/// Numbers as spreadsheets show them: grouped digits, either decimal mark, a currency or percent sign.
+/// </summary>
 internal static class NumberText
 {
     private const int Longest = 400;
@@ -14,12 +16,19 @@ internal static class NumberText
 
     public static bool IsNumber(ReadOnlySpan<char> cell) => TryParse(cell, '.', out _) || TryParse(cell, ',', out _);
 
-    /// <summary>Reads the cell with the given decimal mark. A number too large for a double comes back as NaN.</summary>
+    /// <summary>
+    /// Reads the cell with the given decimal mark. A number too large for a double comes back as NaN.
+    /// </summary>
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double value)
     {
         value = 0;
         if (cell.IsEmpty || cell.Length > Longest)
             return false;
+        if (cell.ContainsAnyInRange('\uFF01', '\uFF5E'))
+            cell = Narrow(cell);
+        // Accountants write a negative number as (5) or 5-.
+        if (cell is ['(', not '-', .., ')'] or [>= '0' and <= '9', .., '-'] && !IsTuple(cell))
+            cell = string.Concat("-", cell[(cell[0] == '(' ? 1 : 0)..^1]);
         bool percent = cell[^1] == '%';
         if (percent || IsCurrency(cell[^1]))
             cell = cell[..^1].TrimEnd();
@@ -89,6 +98,13 @@ internal static class NumberText
         cell = cell[at..];
         return separator != '\0' && (group != 3 || (!cell.IsEmpty && cell[0] != mark)) ? -1 : length;
     }
+
+    /// <summary>(1,2) is far likelier a pair than minus 1.2.</summary>
+    private static bool IsTuple(ReadOnlySpan<char> cell) => cell[0] == '(' && cell.Contains(',') && !cell.Contains('.');
+
+    /// <summary>Full-width digits and signs as ASCII.</summary>
+    private static char[] Narrow(ReadOnlySpan<char> cell) =>
+        Array.ConvertAll(cell.ToArray(), c => c is >= '\uFF01' and <= '\uFF5E' ? (char)(c - 0xFEE0) : c);
 
     private static bool Is(ReadOnlySpan<char> cell, string word) =>
         cell.Equals(word, StringComparison.OrdinalIgnoreCase);

@@ -1,6 +1,8 @@
 namespace ModelLang.Data;
 
-/// <summary>Where the table lies in a grid: its header, rows and fields, with titles, notes and blanks left out.</summary>
+/// <summary>
+/// Where the table lies in a grid: its header, rows and fields, with titles, notes and blanks left out.
+/// </summary>
 internal sealed class TableLayout
 {
     private const int LongestPreamble = 20;
@@ -13,7 +15,7 @@ internal sealed class TableLayout
         List<int> used = [];
         for (int row = 0; row < grid.RowCount; row++)
         {
-            if (headerIsFirst || grid.Extent(row) > 0)
+            if (headerIsFirst || (grid.Extent(row) > 0 && !grid[row, 0].StartsWith("```")))
                 used.Add(row);
         }
         if (used.Count == 0)
@@ -25,6 +27,9 @@ internal sealed class TableLayout
         if (!headerIsFirst)
             DropNotes(used, warnings);
         Rows = [.. used];
+        string last = Rows.Length > 1 ? grid[Rows[^1], 0].ToString() : "";
+        if (last.ToUpperInvariant() is "TOTAL" or "TOTALS" or "GRAND TOTAL" or "SUM")
+            warnings.Add($"{grid.Path}: the last row, \"{last}\", is read as data; remove it if it sums the others");
         HeaderShift = HasUnlabelledRowNames() ? 1 : 0;
         Fields = FindFields();
     }

@@ -51,7 +51,9 @@ internal sealed class CbfReader(SourceText source)
         {
             case "OBJSENSE":
                 NextLine(1, "MIN or MAX");
-                draft.Maximize = line.Is(0, "MAX") || (line.Is(0, "MIN") ? false : throw source.Expected(line[0], "MIN or MAX"));
+                draft.Maximize = line.Is(0, "MAX");
+                if (!draft.Maximize && !line.Is(0, "MIN"))
+                    throw source.Expected(line[0], "MIN or MAX");
                 break;
             case "VAR":
                 ReadCones(AddVariables);

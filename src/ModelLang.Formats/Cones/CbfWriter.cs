@@ -69,7 +69,8 @@ internal sealed class CbfWriter(ConicProgram stated, string path)
             for (int k = 0; k < sides.Count; k++)
                 ConeForm.ForEachTerm(program, sides[k], (column, value) => emit(k, column, value));
             for (int k = 0; k < roundRows.Length; k++)
-                ConeForm.ForEachTerm(program.ConeRows, roundRows[k], (column, value) => emit(sides.Count + k, column, value));
+                ConeForm.ForEachTerm(
+                    program.ConeRows, roundRows[k], (column, value) => emit(sides.Count + k, column, value));
         });
         Section("BCOORD", emit =>
         {
@@ -95,7 +96,7 @@ internal sealed class CbfWriter(ConicProgram stated, string path)
         });
         Section("DCOORD", emit =>
         {
-            foreach ((int block, int row, (int i, int j)) in entries.Where(entry => program.ConeOffsets[entry.Row] != 0))
+            foreach (var (block, row, (i, j)) in entries.Where(entry => program.ConeOffsets[entry.Row] != 0))
                 emit(block, i, j, program.ConeOffsets[row]);
         });
     }

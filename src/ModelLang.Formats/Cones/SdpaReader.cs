@@ -48,7 +48,8 @@ internal sealed class SdpaReader(SourceText source)
         int order = source.Whole(token, -SourceText.LargestCount, Triangle.LargestOrder, "a block's order");
         int size = order < 0 ? -order : Triangle.Size(order);
         if (order == 0 || draft.RowLower.Count + draft.ConeOffsets.Count + size > SourceText.LargestCount)
-            throw source.Error(token, $"a block must not be empty, nor all have over {SourceText.LargestCount} entries");
+            throw source.Error(
+                token, $"a block must not be empty, nor all have over {SourceText.LargestCount} entries");
         if (order > 1)
         {
             blocks.Add((draft.AddCone(ConeKind.Semidefinite, size), order));
@@ -91,9 +92,9 @@ internal sealed class SdpaReader(SourceText source)
         bool listing = false;
         while (comments.Next())
         {
-            Token token = comments[0];
+            var digits = new Token(comments[0].Start + 1, comments[0].Length - 1);
             if (listing && comments.Word(0) is ['*', >= '0' and <= '9', ..])
-                draft.IsInteger[source.Whole(new Token(token.Start + 1, token.Length - 1), 1, n, "a variable") - 1] = true;
+                draft.IsInteger[source.Whole(digits, 1, n, "a variable") - 1] = true;
             else
                 listing = comments.Is(0, "*INTEGER") || comments.Is(0, "*INTEGER*");
         }

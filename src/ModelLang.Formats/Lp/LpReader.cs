@@ -257,7 +257,8 @@ internal sealed class LpReader(SourceText source)
         if (!lexer.Ahead().Ahead().Is(":"))
             TakeLabel();
         if (lexer.Is("S2"))
-            throw source.Error(lexer.Token, "SOS2 sets are not supported", "state the function with `piecewise` in a model");
+            throw source.Error(
+                lexer.Token, "SOS2 sets are not supported", "state the function with `piecewise` in a model");
         Take("S1");
         Take(":");
         Take(":");

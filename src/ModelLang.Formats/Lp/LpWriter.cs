@@ -3,7 +3,9 @@ using static ModelLang.Formats.ProgramDraft;
 
 namespace ModelLang.Formats;
 
-/// <summary>Writes a program in <see cref="PlainForm"/> in the LP format of CPLEX, as far as GLPK and CBC share it.</summary>
+/// <summary>
+/// Writes a program in <see cref="PlainForm"/> in the LP format of CPLEX, as far as GLPK and CBC share it.
+/// </summary>
 internal sealed class LpWriter(ConicProgram program)
 {
     private const int WrapColumn = 80;
@@ -78,7 +80,8 @@ internal sealed class LpWriter(ConicProgram program)
     {
         output.Put(' ').Put(rows[row]).Put(suffix).Put(':');
         if (PlainForm.IndicatorOf(program, row) is >= 0 and var k)
-            output.Put(' ').Put(columns[program.Indicators[k].Switch]).Put(program.Indicators[k].When ? " = 1 ->" : " = 0 ->");
+            output.Put(' ').Put(columns[program.Indicators[k].Switch])
+                .Put(program.Indicators[k].When ? " = 1 ->" : " = 0 ->");
         int start = program.Rows.Start[row], end = program.Rows.Start[row + 1];
         if (start == end)
             Term(0, 0);
@@ -109,7 +112,8 @@ internal sealed class LpWriter(ConicProgram program)
         else if (upper == Infinity)
             output.Put(columns[column]).Put(" >= ").Put(lower);
         else
-            (lower == -Infinity ? output.Put("-inf") : output.Put(lower)).Put(" <= ").Put(columns[column]).Put(" <= ").Put(upper);
+            (lower == -Infinity ? output.Put("-inf") : output.Put(lower)).Put(" <= ").Put(columns[column]).Put(" <= ")
+                .Put(upper);
         output.Line();
     }
 

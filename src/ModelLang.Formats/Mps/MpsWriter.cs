@@ -4,15 +4,18 @@ using static ModelLang.Formats.ProgramDraft;
 
 namespace ModelLang.Formats;
 
-/// <summary>Writes a program in <see cref="PlainForm"/> as MPS. Free files keep to the fixed columns where they can.</summary>
+/// <summary>
+/// Writes a program in <see cref="PlainForm"/> as MPS. Free files keep to the fixed columns where they can.
+/// </summary>
 internal sealed class MpsWriter(ConicProgram program, bool isFixed)
 {
+    private static readonly string[] Reserved = ["RHS", "BND", "MARKER", "S1", "S2", "SC", "BL", "UP", "LO"];
+
     private TextOutput output = null!;
 
     public static ReadOnlySpan<byte> Objective => "obj"u8;
 
-    public SafeNames Columns { get; } = new(
-        program.ColumnCount, program.ColumnName, Style(isFixed), "RHS", "BND", "MARKER", "S1", "S2", "SC", "BL", "UP", "LO");
+    public SafeNames Columns { get; } = new(program.ColumnCount, program.ColumnName, Style(isFixed), Reserved);
 
     public SafeNames Rows { get; } = new(program.RowCount, program.RowName, Style(isFixed), "obj");
 
@@ -150,7 +153,9 @@ internal sealed class MpsWriter(ConicProgram program, bool isFixed)
         {
             text = value.ToString($"G{digits}", CultureInfo.InvariantCulture)
                 .Replace("E+0", "E").Replace("E+", "E").Replace("E-0", "E-");
-            text = Math.Abs(value) < 1 && text.AsSpan().TrimStart('-').StartsWith("0.") ? text.Replace("0.", ".") : text;
+            text = Math.Abs(value) < 1 && text.AsSpan().TrimStart('-').StartsWith("0.")
+                ? text.Replace("0.", ".")
+                : text;
         }
         return text;
     }

@@ -3,7 +3,9 @@ using static ModelLang.Formats.ProgramDraft;
 
 namespace ModelLang.Formats;
 
-/// <summary>A random entry of the core. Row or Column is -1 for a cost, right side or bound; Kind is UP or LO there.</summary>
+/// <summary>
+/// A random entry of the core. Row or Column is -1 for a cost, right side or bound; Kind is UP or LO there.
+/// </summary>
 internal readonly record struct CoreEntry(string Kind, int Row, int Column, int Slot);
 
 /// <summary>
@@ -67,7 +69,9 @@ internal sealed class SmpsCore
 
     private int Slot(SlotTarget target, int index) => slots.GetValueOrDefault((target, index), -1);
 
-    /// <summary>The value for the core file, where some readers need a random entry to be present and not zero.</summary>
+    /// <summary>
+    /// The value for the core file, where some readers need a random entry to be present and not zero.
+    /// </summary>
     private double Record(string kind, int row, int column, int slot, double constant)
     {
         if (slot < 0)
@@ -101,7 +105,8 @@ internal sealed class SmpsCore
 
     private void AddRow(int k)
     {
-        int row = draft.RowLower.Count, lowerSlot = Slot(SlotTarget.RowLower, k), upperSlot = Slot(SlotTarget.RowUpper, k);
+        int row = draft.RowLower.Count;
+        int lowerSlot = Slot(SlotTarget.RowLower, k), upperSlot = Slot(SlotTarget.RowUpper, k);
         (string name, double lower, double upper) = (template.RowName(k), template.RowLower[k], template.RowUpper[k]);
         if (lowerSlot == upperSlot)
             (lower, upper) = lowerSlot < 0 ? (lower, upper) : (lower = Record("", row, -1, lowerSlot, 0), lower);
@@ -115,7 +120,8 @@ internal sealed class SmpsCore
         for (int p = template.Rows.Start[k]; p < template.Rows.Start[k + 1]; p++)
         {
             int column = columnOf[template.Rows.Columns[p]];
-            draft.Entries.Add(row, column, Record("", row, column, Slot(SlotTarget.Coefficient, p), template.Rows.Values[p]));
+            draft.Entries.Add(
+                row, column, Record("", row, column, Slot(SlotTarget.Coefficient, p), template.Rows.Values[p]));
         }
     }
 

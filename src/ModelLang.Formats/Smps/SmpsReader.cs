@@ -3,7 +3,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Formats;
 
-/// <summary>Joins the three files of SMPS into a staged program. Random entries of stage 2 and later become slots.</summary>
+/// <summary>
+/// Joins the three files of SMPS into a staged program. Random entries of stage 2 and later become slots.
+/// </summary>
 internal sealed class SmpsReader(ProgramDraft draft, TimeFile time, StochFile stoch)
 {
     private readonly List<int> slotStages = [];

@@ -40,7 +40,8 @@ internal static class SmpsTriple
                 }
             }
         }
-        throw new ProblemFileException($"the {role} file `{Path.GetFileName(Stem(path))}{extensions[0]}` is missing", path)
+        throw new ProblemFileException(
+            $"the {role} file `{Path.GetFileName(Stem(path))}{extensions[0]}` is missing", path)
         {
             Help = "an SMPS problem is three files side by side: .cor, .tim and .sto",
         };

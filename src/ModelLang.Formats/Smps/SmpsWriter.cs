@@ -2,7 +2,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Formats;
 
-/// <summary>Writes a stagewise independent tree of three or more stages as BLOCKS, and any other as SCENARIOS.</summary>
+/// <summary>
+/// Writes a stagewise independent tree of three or more stages as BLOCKS, and any other as SCENARIOS.
+/// </summary>
 internal sealed class SmpsWriter
 {
     private readonly string path;

@@ -9,12 +9,16 @@ internal sealed record Realization(double Probability, int Parent, int Stage, To
     public List<double> Values { get; } = [];
 }
 
-/// <summary>One independent source of randomness: an INDEP entry or a block. Stage is 0 where the file gives none.</summary>
+/// <summary>
+/// One independent source of randomness: an INDEP entry or a block. Stage is 0 where the file gives none.
+/// </summary>
 internal sealed record StochBlock(string Name, int Stage, Token Place)
 {
     public List<Realization> Realizations { get; } = [];
 
-    /// <summary>For a continuous law, the entries' values from two uniforms. Its one realization lists the entries.</summary>
+    /// <summary>
+    /// For a continuous law, the entries' values from two uniforms. Its one realization lists the entries.
+    /// </summary>
     public Func<double, double, int, double>? Draw { get; set; }
 }
 
@@ -64,7 +68,8 @@ internal sealed class StochFile
             else if (line.Is(k, "DISCRETE") || (word == "INDEP" && line.Keyword(k) is "UNIFORM" or "NORMAL"))
                 law = line.Keyword(k);
             else
-                throw line.Error(k, $"{word} {line.Keyword(k)} is not supported", "DISCRETE is, and INDEP UNIFORM and NORMAL");
+                throw line.Error(
+                    k, $"{word} {line.Keyword(k)} is not supported", "DISCRETE is, and INDEP UNIFORM and NORMAL");
         }
         return true;
     }

@@ -2,7 +2,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Formats;
 
-/// <summary>Listed nodes: Values[node][k] goes to Slots[k]. With no parents the level is independent of the past.</summary>
+/// <summary>
+/// Listed nodes: Values[node][k] goes to Slots[k]. With no parents the level is independent of the past.
+/// </summary>
 internal sealed class ListedLevel(int[] slotNumbers, double[][] values, double[] probabilities, int[]? parents = null)
     : ITreeLevel
 {

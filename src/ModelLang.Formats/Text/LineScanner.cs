@@ -76,7 +76,8 @@ internal sealed class LineScanner(SourceText source, string commentMarks, string
             throw Error(Math.Min(Count, most), $"this line should be: {shape}");
     }
 
-    public ProblemFileException Error(int k, string message, string? help = null) => source.Error(this[k], message, help);
+    public ProblemFileException Error(int k, string message, string? help = null) =>
+        source.Error(this[k], message, help);
 
     private void Split(string text)
     {

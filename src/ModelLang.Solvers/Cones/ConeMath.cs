@@ -15,7 +15,9 @@ public static class ConeMath
         return values;
     }
 
-    /// <summary>The least eigenvalue, which for a second-order cone is t - |v|. It is negative outside the cone.</summary>
+    /// <summary>
+    /// The least eigenvalue, which for a second-order cone is t - |v|. It is negative outside the cone.
+    /// </summary>
     public static double Depth(ConeKind kind, ReadOnlySpan<double> values) =>
         kind == ConeKind.SecondOrder ? values[0] - Norm(values[1..]) : SymmetricMatrix.Eigen(values).Values[0];
 

@@ -1,3 +1,4 @@
+using System.Globalization;
 using ModelLang.Conic;
 using ModelLang.Ir;
 
@@ -6,7 +7,9 @@ namespace ModelLang.Solvers.Cones;
 /// <summary>The built-in interior-point method, inside an outer approximation if anything is discrete.</summary>
 internal sealed class ConicSolver : ISolver
 {
-    /// <summary>The largest relative residual of a point that counts as feasible, and of a gap that counts as closed.</summary>
+    /// <summary>
+    /// The largest relative residual of a point that counts as feasible, and of a gap that counts as closed.
+    /// </summary>
     public const double Tolerance = 1e-6;
 
     public string Name => "conic";
@@ -58,7 +61,9 @@ internal sealed class ConicSolver : ISolver
         };
     }
 
-    /// <summary>A point is optimal, feasible or useless by its measured accuracy alone, whatever ended the solve.</summary>
+    /// <summary>
+    /// A point is optimal, feasible or useless by its measured accuracy alone, whatever ended the solve.
+    /// </summary>
     public static Solution Judge(
         ConicProgram program, StandardForm form, ConeSolution found, SolveSettings settings, string solver)
     {
@@ -78,17 +83,20 @@ internal sealed class ConicSolver : ISolver
         return new(optimal ? SolveStatus.Optimal : SolveStatus.Stopped)
         {
             Objective = objective,
-            // A gap within the tolerance is closed, as it is for a simplex method, if the caller asks for less.
-            Bound = optimal && settings.Gap <= Tolerance ? objective
+            // A gap this small counts as closed, as a simplex method's rounding does, even if the caller asks for 0.
+            Bound = optimal && accuracy.Gap <= 1e-8 && settings.Gap <= 1e-8 ? objective
                 : residuals.Dual <= Tolerance ? objective - program.Sense() * margin
                 : double.NaN,
             Columns = point,
             RowDuals = residuals.Dual <= Tolerance ? form.RowDuals(found.Z) : null,
             Residuals = residuals,
-            Message = optimal || found.Status == ConeStatus.Interrupted ? null : $"{solver} stalled {Describe(residuals)}",
+            Message = optimal || found.Status == ConeStatus.Interrupted
+                ? null
+                : $"{solver} stalled {Describe(residuals)}",
         };
     }
 
-    private static string Describe(Residuals residuals) => FormattableString.Invariant(
-        $"with a primal residual of {residuals.Primal:0.0e0}, a dual residual of {residuals.Dual:0.0e0} and a gap of {residuals.Gap:0.0e0}");
+    private static string Describe(Residuals residuals) => string.Create(
+        CultureInfo.InvariantCulture,
+        $"with residuals {residuals.Primal:0.0e0} (primal), {residuals.Dual:0.0e0} (dual), gap {residuals.Gap:0.0e0}");
 }

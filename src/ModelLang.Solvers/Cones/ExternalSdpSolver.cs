@@ -43,7 +43,8 @@ internal sealed class ExternalSdpSolver(string name) : ISolver
         Accuracy accuracy = ConeSolver.Measure(form.Problem, x, layout.Slacks(x, 1), z);
         if (!(accuracy.Worst <= ConicSolver.Tolerance) && Certificate(form.Problem, layout, x, z) is { } status)
             return new(status);
-        Solution answer = ConicSolver.Judge(program, form, new(ConeStatus.Stalled, x, [], z, accuracy, 0), settings, name);
+        Solution answer =
+            ConicSolver.Judge(program, form, new(ConeStatus.Stalled, x, [], z, accuracy, 0), settings, name);
         // SDPA gives up on an infeasible problem long before its iterate proves anything.
         if (answer.Status == SolveStatus.Failed && ConicSolver.SolveContinuous(program, settings, out _).Status
             is (SolveStatus.Infeasible or SolveStatus.InfeasibleOrUnbounded) and var proved)
@@ -97,9 +98,12 @@ internal sealed class ExternalSdpSolver(string name) : ISolver
                 if (settings.Stop.IsRaised)
                     process.Kill(entireProcessTree: true);
             }
-            return !settings.Stop.IsRaised && File.Exists(PathOf("solution")) ? File.ReadAllText(PathOf("solution")) : null;
+            return !settings.Stop.IsRaised && File.Exists(PathOf("solution"))
+                ? File.ReadAllText(PathOf("solution"))
+                : null;
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or Win32Exception or ProblemFileException)
+        catch (Exception error)
+            when (error is IOException or UnauthorizedAccessException or Win32Exception or ProblemFileException)
         {
             throw new SolverException($"{name} could not be run: {error.Message}");
         }

@@ -1,3 +1,4 @@
+using ModelLang.Conic;
 using ModelLang.Formats;
 using ModelLang.Ir;
 
@@ -9,7 +10,9 @@ namespace ModelLang.Solvers.Cones;
 /// </summary>
 internal sealed class OuterApproximation(ConicProgram program, SolveSettings settings, int statedColumns)
 {
-    /// <summary>How often the master may repeat its choices, under ever heavier cuts, with no gain in the bound.</summary>
+    /// <summary>
+    /// How often the master may repeat its choices, under ever heavier cuts, with no gain in the bound.
+    /// </summary>
     private const int MostIdleRounds = 12;
 
     private const int ProposalsPerRound = 4;
@@ -17,7 +20,8 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
     private readonly PolyhedralMaster master = new(program);
     private readonly HashSet<string> tried = [];
     private readonly double sense = program.Sense();
-    private readonly SolveSettings quiet = new() { Stop = settings.Stop, Threads = settings.Threads, Careful = settings.Careful };
+    private readonly SolveSettings quiet =
+        new() { Stop = settings.Stop, Threads = settings.Threads, Careful = settings.Careful };
     private Solution? best;
     private double bound = double.NegativeInfinity;
 
@@ -30,17 +34,40 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
             return new GuardedSolver().Solve(program, settings);
         if (ConeForm.WithLinearObjective(program) is not { } linear)
             return Solution.Failure("the quadratic objective is not convex");
-        Solution answer = new OuterApproximation(linear, settings, program.ColumnCount).Search();
+        SolveSettings quiet = settings with { Progress = null };
+        Solution relaxed = ConicSolver.SolveContinuous(linear.Continuous(), quiet, out double[]? multipliers);
+        if (relaxed.Status is SolveStatus.Infeasible or SolveStatus.InfeasibleOrUnbounded)
+            return new(relaxed.Status);
+        if (relaxed.Columns != null && Balanced(linear, relaxed.Columns) is { } balanced)
+            relaxed = ConicSolver.SolveContinuous((linear = balanced).Continuous(), quiet, out multipliers);
+        Solution answer = new OuterApproximation(linear, settings, program.ColumnCount).Search(relaxed, multipliers);
         return answer.Columns?[..program.ColumnCount] is { } point
             ? answer with { Columns = point, Objective = program.ObjectiveAt(point) }
             : answer;
     }
 
-    private Solution Search()
+    /// <summary>
+    /// The tangents of a lopsided product are nearly parallel. Null if none is lopsided at the point.
+    /// </summary>
+    private static ConicProgram? Balanced(ConicProgram program, double[] point)
     {
-        Solution relaxed = ConicSolver.SolveContinuous(program.Continuous(), quiet, out double[]? multipliers);
-        if (relaxed.Status is SolveStatus.Infeasible or SolveStatus.InfeasibleOrUnbounded)
-            return new(relaxed.Status);
+        (int[] start, int[] columns, double[] values) = program.ConeRows;
+        int first = 0;
+        if (!Array.TrueForAll(program.Cones, cone => cone.FirstRow == (first += cone.Size) - cone.Size))
+            return null;
+        double[] slacks = [.. program.Cones.SelectMany(cone => program.ValuesAt(cone, point))];
+        // A factor that is 0 in the relaxation need not be small at the optimum, so each counts as at least 1.
+        foreach (Cone cone in program.Cones)
+            slacks[cone.FirstRow] += 1;
+        ConeBlock[] blocks = Array.ConvertAll(program.Cones, StandardForm.BlockOf);
+        var cones = new ConeProblem(program.Cost, new(start, columns, values), program.ConeOffsets, blocks);
+        return Rebalancing.For(cones, slacks)?.Problem is (_, var rows, var offsets, _)
+            ? program with { ConeRows = new(rows.Start, rows.Columns, rows.Values), ConeOffsets = offsets }
+            : null;
+    }
+
+    private Solution Search(Solution relaxed, double[]? multipliers)
+    {
         if (multipliers != null)
             master.AddMultiplierCuts(multipliers);
         if (double.IsFinite(relaxed.Bound))
@@ -81,7 +108,9 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
     {
         // While the cuts are still poor, a rough optimum proposes choices as well as an exact one.
         double open = (Upper - bound) / Math.Max(1, Math.Abs(Upper));
-        double gap = precise ? settings.Gap / 10 : Math.Max(settings.Gap / 2, best == null ? 0.01 : Math.Min(0.01, open / 4));
+        double gap = precise
+            ? settings.Gap / 10
+            : Math.Max(settings.Gap / 2, best == null ? 0.01 : Math.Min(0.01, open / 4));
         // The best answer is not passed as a start: given one, HiGHS has returned its value as a bound that was false.
         return new GuardedSolver().Solve(master.Build(), quiet with
         {
@@ -115,10 +144,13 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
         return true;
     }
 
-    /// <summary>Where the cone program could not be solved, cuts may have brought the master's own point inside.</summary>
+    /// <summary>
+    /// Where the cone program could not be solved, cuts may have brought the master's own point inside.
+    /// </summary>
     private void AcceptIfFeasible(ConicProgram rest, double[] point)
     {
-        double[] rounded = [.. point.Select((value, j) => Math.Min(Math.Max(value, rest.ColumnLower[j]), rest.ColumnUpper[j]))];
+        double[] rounded =
+            [.. point.Select((value, j) => Math.Min(Math.Max(value, rest.ColumnLower[j]), rest.ColumnUpper[j]))];
         if (Math.Max(rest.LinearViolation(rounded), program.ConeViolation(rounded)) <= 1e-7)
             Accept(new(SolveStatus.Optimal) { Columns = rounded, Objective = program.ObjectiveAt(rounded) });
     }

@@ -30,14 +30,16 @@ internal sealed class SdpaLayout
             ColumnUpper = Array.ConvertAll(lower, _ => double.PositiveInfinity),
             IsInteger = new bool[lower.Length],
             Rows = new SparseRows(start[..(linear + 1)], columns[..split], values[..split]),
-            RowLower = [.. problem.B[..linear].Select((side, row) => row < equalities ? side : double.NegativeInfinity)],
+            RowLower =
+                [.. problem.B[..linear].Select((side, row) => row < equalities ? side : double.NegativeInfinity)],
             RowUpper = problem.B[..linear],
             Cones = Array.ConvertAll(problem.Cones[2..], cone => new Cone(
                 cone.Type == ConeType.SecondOrder ? ConeKind.SecondOrder : ConeKind.Semidefinite,
                 (first += cone.Size) - cone.Size,
                 cone.Size)),
             ConeRows = new SparseRows(
-                [.. start[linear..].Select(p => p - split)], columns[split..], [.. values[split..].Select(value => -value)]),
+                [.. start[linear..].Select(p => p - split)], columns[split..],
+                    [.. values[split..].Select(value => -value)]),
             ConeOffsets = problem.B[linear..],
         };
     }
@@ -61,7 +63,9 @@ internal sealed class SdpaLayout
         return s;
     }
 
-    /// <summary>A line with x, then entries "matrix block row column value", of which matrix 2 holds the multipliers.</summary>
+    /// <summary>
+    /// A line with x, then entries "matrix block row column value", of which matrix 2 holds the multipliers.
+    /// </summary>
     public (double[] X, double[] Z)? ReadCsdp(string text)
     {
         int n = problem.Q.Length;
@@ -71,7 +75,8 @@ internal sealed class SdpaLayout
         for (int k = n; k < numbers.Length; k += 5)
         {
             if (numbers[k] == 2)
-                AddMultiplier(z, (int)numbers[k + 1] - 1, (int)numbers[k + 3] - 1, (int)numbers[k + 2] - 1, numbers[k + 4]);
+                AddMultiplier(
+                    z, (int)numbers[k + 1] - 1, (int)numbers[k + 3] - 1, (int)numbers[k + 2] - 1, numbers[k + 4]);
         }
         return (numbers[..n], z);
     }
@@ -102,9 +107,11 @@ internal sealed class SdpaLayout
         return (x, z);
     }
 
-    private static int NextHeading(string text, int from) => text.IndexOf('=', from) is >= 0 and var at ? at : text.Length - 1;
+    private static int NextHeading(string text, int from) =>
+        text.IndexOf('=', from) is >= 0 and var at ? at : text.Length - 1;
 
-    private static int Order(Cone cone) => cone.Kind == ConeKind.SecondOrder ? cone.Size : SymmetricMatrix.Order(cone.Size);
+    private static int Order(Cone cone) =>
+        cone.Kind == ConeKind.SecondOrder ? cone.Size : SymmetricMatrix.Order(cone.Size);
 
     private static double[]? Numbers(string text)
     {
@@ -112,7 +119,8 @@ internal sealed class SdpaLayout
         double[] numbers = new double[words.Length];
         for (int k = 0; k < words.Length; k++)
         {
-            if (!double.TryParse(words[k], CultureInfo.InvariantCulture, out numbers[k]) || !double.IsFinite(numbers[k]))
+            if (!double.TryParse(words[k], CultureInfo.InvariantCulture, out numbers[k])
+                || !double.IsFinite(numbers[k]))
                 return null;
         }
         return numbers;

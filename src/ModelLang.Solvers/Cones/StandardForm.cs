@@ -14,7 +14,9 @@ internal sealed class StandardForm
     private readonly List<int> start = [0], columns = [];
     private readonly List<double> values = [], sides = [];
 
-    /// <summary>For each linear row of A, the program's row (or -1 for a bound) and the sign that it was given.</summary>
+    /// <summary>
+    /// For each linear row of A, the program's row (or -1 for a bound) and the sign that it was given.
+    /// </summary>
     private readonly List<int> origins = [], signs = [];
 
     public StandardForm(ConicProgram program)
@@ -44,10 +46,10 @@ internal sealed class StandardForm
             AddBound(j, 1, program.ColumnUpper[j]);
         }
         List<ConeBlock> cones = [new(ConeType.Zero, equalities), new(ConeType.NonNegative, sides.Count - equalities)];
-        foreach ((ConeKind kind, int first, int size) in program.Cones)
+        foreach (Cone cone in program.Cones)
         {
-            cones.Add(new ConeBlock(kind == ConeKind.SecondOrder ? ConeType.SecondOrder : ConeType.Semidefinite, size));
-            for (int r = first; r < first + size; r++)
+            cones.Add(BlockOf(cone));
+            for (int r = cone.FirstRow; r < cone.FirstRow + cone.Size; r++)
                 EndRow(program.ConeOffsets[r] - AddTerms(program.ConeRows, r, -1, out _));
         }
         var matrix = new SparseMatrix([.. start], [.. columns], [.. values]);
@@ -58,6 +60,9 @@ internal sealed class StandardForm
 
     /// <summary>A row with only fixed columns is violated.</summary>
     public bool IsPlainlyInfeasible { get; private set; }
+
+    public static ConeBlock BlockOf(Cone cone) =>
+        new(cone.Kind == ConeKind.SecondOrder ? ConeType.SecondOrder : ConeType.Semidefinite, cone.Size);
 
     /// <summary>The program's point; rounding may have left it a hair outside its bounds, and it is moved in.</summary>
     public double[] Point(double[] x)
