@@ -39,7 +39,7 @@ public class ConicTests
         var disc = With(Dense([1, 0], [2, 1, 1, Inf]), ConeKind.SecondOrder, [1, 0, 0], [0, 1, 0], [0, 0, 1]);
         Assert.Equal(SolveStatus.Infeasible, disc.By(solver).Status);
         var open = With(Dense([-1, 0.1]), ConeKind.Semidefinite, [1, 0, 1], [0, 1, 0], [1, 0, 1]).By(solver);
-        Assert.Equal(SolveStatus.Unbounded, open.Status);
+        Assert.True(open.Status == SolveStatus.Unbounded, open.Message);
         Assert.Equal(open.Ray![0], open.Ray[1], 1e-6);
     }
 

@@ -61,10 +61,10 @@ internal sealed class RandomEntries(MpsReader core, TimeFile time, LineScanner l
 
     private RandomEntry Cost(int column, Token place) =>
         new(SlotTarget.Cost, -1, column, time.ColumnStage[column], place)
-    {
-        Scale = core.CostSign,
-        CoreValue = core.Draft.Cost[column],
-    };
+        {
+            Scale = core.CostSign,
+            CoreValue = core.Draft.Cost[column],
+        };
 
     private RandomEntry Coefficient(int row, int column, Token place)
     {

@@ -68,6 +68,12 @@ internal sealed class ConicSolver : ISolver
         ConicProgram program, StandardForm form, ConeSolution found, SolveSettings settings, string solver)
     {
         Accuracy accuracy = found.Accuracy;
+        if (!program.HasObjective())
+        {
+            // Every feasible point is then optimal, with multipliers of 0.
+            accuracy = accuracy with { DualObjective = accuracy.PrimalObjective, DualResidual = 0, Gap = 0 };
+            found = found with { Z = new double[found.Z.Length] };
+        }
         var residuals = new Residuals(accuracy.PrimalResidual, accuracy.DualResidual, accuracy.Gap);
         if (found.Status == ConeStatus.Interrupted && !(residuals.Primal <= Tolerance))
             return new(SolveStatus.Stopped);
