@@ -76,7 +76,10 @@ public static class ConeSolver
         int n = problem.Q.Length;
         if (rows != problem.B.Length || !problem.A.IsWellFormed(problem.B.Length, n)
             || problem.P?.IsWellFormed(n, n) == false)
+        {
             throw new ArgumentException("The sizes do not agree, or a matrix entry is not finite.", nameof(problem));
+        }
+
         if (!double.IsFinite(Vectors.Largest(problem.Q) + Vectors.Largest(problem.B) + problem.Constant))
             throw new ArgumentException("A cost or right side is not finite.", nameof(problem));
     }

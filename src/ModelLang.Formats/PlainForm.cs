@@ -18,7 +18,9 @@ internal static class PlainForm
         {
             if (program.ColumnLower[column] == ProgramDraft.Infinity
                 || program.ColumnUpper[column] == -ProgramDraft.Infinity)
+            {
                 throw Unsatisfiable(program.ColumnName(column), path);
+            }
         }
         return WithIndicatorRows(WithConstantColumn(program));
     }

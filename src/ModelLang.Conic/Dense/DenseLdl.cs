@@ -47,8 +47,10 @@ internal static class DenseLdl
             }
             Factor(block, rows - done, width, pivots, first + done, repair, team);
             for (int i = done + width; repair != null && i < columns; i++)
+            {
                 repair.Mass[first + i] += Mass(
                     panel.Data.AsSpan(panel.At(i, done), width), pivots.AsSpan(first + done));
+            }
         }
     }
 

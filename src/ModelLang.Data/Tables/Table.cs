@@ -48,8 +48,11 @@ public sealed class Table
                 throw new DataException($"this is not a workbook, so it has no sheet \"{sheet}\"", path);
             string text = TextDecoder.Decode(bytes, out bool guessed);
             if (guessed)
+            {
                 warnings.Add(
                     $"{path} is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8");
+            }
+
             json = path.EndsWith(".json", StringComparison.OrdinalIgnoreCase);
             grid = json ? new JsonRecordsReader(path, text).Read() : DelimitedReader.Read(path, text);
         }

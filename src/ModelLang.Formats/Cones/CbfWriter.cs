@@ -69,8 +69,10 @@ internal sealed class CbfWriter(ConicProgram stated, string path)
             for (int k = 0; k < sides.Count; k++)
                 ConeForm.ForEachTerm(program, sides[k], (column, value) => emit(k, column, value));
             for (int k = 0; k < roundRows.Length; k++)
+            {
                 ConeForm.ForEachTerm(
                     program.ConeRows, roundRows[k], (column, value) => emit(sides.Count + k, column, value));
+            }
         });
         Section("BCOORD", emit =>
         {

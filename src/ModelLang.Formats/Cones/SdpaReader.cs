@@ -48,8 +48,11 @@ internal sealed class SdpaReader(SourceText source)
         int order = source.Whole(token, -SourceText.LargestCount, Triangle.LargestOrder, "a block's order");
         int size = order < 0 ? -order : Triangle.Size(order);
         if (order == 0 || draft.RowLower.Count + draft.ConeOffsets.Count + size > SourceText.LargestCount)
+        {
             throw source.Error(
                 token, $"a block must not be empty, nor all have over {SourceText.LargestCount} entries");
+        }
+
         if (order > 1)
         {
             blocks.Add((draft.AddCone(ConeKind.Semidefinite, size), order));

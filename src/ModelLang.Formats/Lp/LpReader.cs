@@ -257,8 +257,11 @@ internal sealed class LpReader(SourceText source)
         if (!lexer.Ahead().Ahead().Is(":"))
             TakeLabel();
         if (lexer.Is("S2"))
+        {
             throw source.Error(
                 lexer.Token, "SOS2 sets are not supported", "state the function with `piecewise` in a model");
+        }
+
         Take("S1");
         Take(":");
         Take(":");

@@ -80,8 +80,11 @@ internal sealed class LpWriter(ConicProgram program)
     {
         output.Put(' ').Put(rows[row]).Put(suffix).Put(':');
         if (PlainForm.IndicatorOf(program, row) is >= 0 and var k)
+        {
             output.Put(' ').Put(columns[program.Indicators[k].Switch])
                 .Put(program.Indicators[k].When ? " = 1 ->" : " = 0 ->");
+        }
+
         int start = program.Rows.Start[row], end = program.Rows.Start[row + 1];
         if (start == end)
             Term(0, 0);
@@ -112,8 +115,11 @@ internal sealed class LpWriter(ConicProgram program)
         else if (upper == Infinity)
             output.Put(columns[column]).Put(" >= ").Put(lower);
         else
+        {
             (lower == -Infinity ? output.Put("-inf") : output.Put(lower)).Put(" <= ").Put(columns[column]).Put(" <= ")
                 .Put(upper);
+        }
+
         output.Line();
     }
 

@@ -81,8 +81,10 @@ internal sealed class BlockTree(SmpsReader reader)
                 throw stoch.Source.Error(entry.Place, $"both `{other.Name}` and `{block.Name}` set this entry");
             owners[k] = block;
             if (entry.Stage < stage && entry.Target != SlotTarget.Cost)
+            {
                 throw stoch.Source.Error(
                     entry.Place, $"this entry is needed in period {entry.Stage}, before its block's");
+            }
         }
         return stage;
     }

@@ -46,13 +46,19 @@ internal sealed class RandomEntries(MpsReader core, TimeFile time, LineScanner l
         int row = core.Rows.Find(line, word, "row");
         bool isRightSide = line.Word(0).SequenceEqual(core.SetName("RHS") ?? "");
         if (core.Columns.TryFind(line.Word(0), out int column))
+        {
             return [Number(
                 row == MpsReader.Objective ? Cost(column, line[word]) : Coefficient(row, column, line[word]))];
+        }
+
         if (!isRightSide && line.Word(0).SequenceEqual(core.SetName("RANGES") ?? ""))
             throw line.Error(0, "random ranges are not supported", "split the row in two, each with its right side");
         if (!isRightSide && !string.IsNullOrEmpty(core.SetName("RHS"))
             && !line.Keyword(0).StartsWith("RHS", StringComparison.Ordinal))
+        {
             throw line.Error(0, $"the core has no column or right side named {line.Source.Quote(line[0])}");
+        }
+
         if (row != MpsReader.Objective)
             return RightSide(row, line[word]);
         var constant = new RandomEntry(SlotTarget.Constant, -1, -1, time.Stages, line[word]);

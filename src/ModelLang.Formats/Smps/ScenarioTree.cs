@@ -86,8 +86,11 @@ internal sealed class ScenarioTree(SmpsReader reader)
                 if (stoch.Entries[entry].Stage != stage)
                     continue;
                 if (!isOwn && values[position[entry]] != scenario.Values[k])
+                {
                     throw stoch.Source.Error(
                         scenario.Place, $"this scenario changes period {stage}, before it branches");
+                }
+
                 values[position[entry]] = scenario.Values[k];
             }
         }
@@ -98,8 +101,11 @@ internal sealed class ScenarioTree(SmpsReader reader)
     {
         int other = Array.FindIndex(valuesOf, values => !values.AsSpan().SequenceEqual(valuesOf[0]));
         if (other >= 0)
+        {
             throw stoch.Source.Error(
                 scenarios[other].Place, "this scenario differs from the first in the first period");
+        }
+
         for (int k = 0; k < entries.Length; k++)
             reader.SetCertain(entries[k], valuesOf[0][k]);
     }

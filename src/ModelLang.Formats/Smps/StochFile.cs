@@ -68,8 +68,10 @@ internal sealed class StochFile
             else if (line.Is(k, "DISCRETE") || (word == "INDEP" && line.Keyword(k) is "UNIFORM" or "NORMAL"))
                 law = line.Keyword(k);
             else
+            {
                 throw line.Error(
                     k, $"{word} {line.Keyword(k)} is not supported", "DISCRETE is, and INDEP UNIFORM and NORMAL");
+            }
         }
         return true;
     }

@@ -41,7 +41,10 @@ internal sealed class SafeNames
             int at = (hashes[k] = hash.ToHashCode()) & (slots.Length - 1);
             while (slots[at] > 0
                 && !(hashes[slots[at] - 1] == hashes[k] && name[..length].SequenceEqual(this[slots[at] - 1])))
+            {
                 at = (at + 1) & (slots.Length - 1);
+            }
+
             if (slots[at] == 0)
                 slots[at] = k + 1;
             else
@@ -76,8 +79,10 @@ internal sealed class SafeNames
             else if (c is '[' or ']')
                 spelled[length++] = (byte)(style != NameStyle.Lp ? c : c == '[' ? '(' : ')');
             else if (char.IsLetterOrDigit(c))
+            {
                 length += Encoding.ASCII.GetBytes(
                     "u" + ((int)c).ToString("X4", CultureInfo.InvariantCulture), spelled[length..]);
+            }
             else if (c != '"' && !(c == ' ' && length > 0 && spelled[length - 1] == ','))
                 spelled[length++] = (byte)(c == '-' && style != NameStyle.Lp && length > 0 ? c : '_');
         }

@@ -52,8 +52,11 @@ internal sealed class TextOutput(Stream stream)
         if (whole == value && Math.Abs(value) < 1e15)
             Utf8Formatter.TryFormat(whole, Reserve(), out length);
         else
+        {
             Utf8Formatter.TryFormat(
                 double.IsInfinity(value) ? Math.CopySign(1e30, value) : value, Reserve(), out length);
+        }
+
         used += length;
         return this;
     }

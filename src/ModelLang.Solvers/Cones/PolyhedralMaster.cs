@@ -127,8 +127,10 @@ internal sealed class PolyhedralMaster
             // Any slope gives a valid cut, so rounding it only merges near twins and keeps tiny entries out.
             double slope = Math.Round(factor * direction[i], 6);
             if (Math.Abs(slope) >= 1e-4 && tangents.Add((t + i, slope, Math.ILogB(weight) / 3)))
+            {
                 builder.AddRow([t, t + i, t + n + i], [weight * slope * slope, -2 * weight * slope, weight], 0,
                     double.PositiveInfinity);
+            }
         }
     }
 

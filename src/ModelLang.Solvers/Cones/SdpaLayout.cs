@@ -75,8 +75,10 @@ internal sealed class SdpaLayout
         for (int k = n; k < numbers.Length; k += 5)
         {
             if (numbers[k] == 2)
+            {
                 AddMultiplier(
                     z, (int)numbers[k + 1] - 1, (int)numbers[k + 3] - 1, (int)numbers[k + 2] - 1, numbers[k + 4]);
+            }
         }
         return (numbers[..n], z);
     }
@@ -121,7 +123,9 @@ internal sealed class SdpaLayout
         {
             if (!double.TryParse(words[k], CultureInfo.InvariantCulture, out numbers[k])
                 || !double.IsFinite(numbers[k]))
+            {
                 return null;
+            }
         }
         return numbers;
     }
