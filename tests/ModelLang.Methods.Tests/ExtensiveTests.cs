@@ -132,6 +132,24 @@ public class ExtensiveTests
     }
 
     [Fact]
+    public void A_search_over_a_continuous_state_starts_discrete_recourse()
+    {
+        // A demand above the capacity, which costs 1 a unit, is lost whole and costs 12.
+        var draft = new Draft();
+        int capacity = draft.Column(1, 1, 0, 20), lost = draft.Column(2, 12, 0, 1, integer: true);
+        draft.Row(2, draft.Slot(2), Inf, (capacity, 1), (lost, 20));
+        double[] demands = [.. Enumerable.Range(0, 100).Select(s => s * s % 11 + s / 90 * 9.0)];
+        var program = draft.Build(TableLevel.Equal(0, demands));
+        double first = double.NaN;
+        void Note(MethodProgress progress) => first = progress.Phase == "start" ? progress.Objective : first;
+        var result = MethodRunner.Solve(program, new() { Method = "extensive", Progress = Note });
+        double best = demands.Append(0).Min(size => size + 0.12 * demands.Count(demand => demand > size));
+        Audit.Close(best, result.Objective);
+        Audit.Policy(program, result);
+        Assert.InRange(first, best - 1e-6, 12);
+    }
+
+    [Fact]
     public void A_conflict_in_a_large_model_names_the_scenario()
     {
         var draft = new Draft();

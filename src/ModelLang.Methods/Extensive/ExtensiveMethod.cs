@@ -15,14 +15,19 @@ internal static class ExtensiveMethod
         var solver = new SoundSolver(options.Solver, options.WantDuals);
         void Save(double[] point) => context.Checkpoint?.Save(() => [point], final: true);
         void Report(long count, double best, double bound) => context.Report("solve", count, best, bound);
+        double[]? saved = context.Checkpoint?.Records is [var record] ? record : null;
+        var start = saved is null && StateSearch.Applies(expansion) ? StateSearch.Start(expansion, context) : null;
         var answer = solver.Solve(form, context.Settings with
         {
             Threads = options.Threads,
-            Start = context.Checkpoint?.Records is [var saved] ? saved : null,
+            Start = saved ?? start,
             Improved = context.Checkpoint is null ? null : Save,
             Progress = options.Progress is null ? null : Report,
         });
         context.Solver = solver.Name;
+        // A solver that is stopped before it looks at the start does not hand it back.
+        if (answer is { Status: SolveStatus.Stopped, Columns: null } && start is not null)
+            answer = answer with { Columns = start, Objective = form.ObjectiveAt(start) };
 
         switch (answer.Status)
         {
