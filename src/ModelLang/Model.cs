@@ -13,7 +13,7 @@ namespace ModelLang;
 /// A <c>.sopt</c> model or a problem file. A fault in either is never thrown: it comes back as a result with
 /// diagnostics. A model may be solved any number of times, with other options and data.
 /// </summary>
-public sealed class Model
+public sealed partial class Model
 {
     private readonly string path;
     private readonly Semantics.Model? text;

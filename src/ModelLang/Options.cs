@@ -6,7 +6,7 @@ namespace ModelLang;
 /// How to compile and solve, under the names of the command line's flags. What is left null comes from the model's
 /// <c>option</c> statements, or else is the default.
 /// </summary>
-public sealed record Options
+public sealed partial record Options
 {
     /// <summary>Parameters and sets by name, each with the text of an expression. They win over <see cref="DataFiles"/>.</summary>
     public IReadOnlyList<KeyValuePair<string, string>> Assignments { get; init; } = [];

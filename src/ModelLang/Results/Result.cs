@@ -79,7 +79,7 @@ public sealed record Rewrite(string Pass, string Mathematics, string Assumptions
 public sealed record Progress(string Phase, long Iteration, double? Lower, double? Upper, double Seconds);
 
 /// <summary>What a run gives. What is not known is null or empty.</summary>
-public sealed record Result(Status Status)
+public sealed partial record Result(Status Status)
 {
     public double? Objective { get; init; }
     public string? ObjectiveName { get; init; }
