@@ -131,6 +131,43 @@ public class ExtensiveTests
             MethodRunner.Solve(program, new() { Method = method, ExhaustCuts = true, Gap = 1e-7 }).Objective);
     }
 
+    [Theory]
+    [InlineData("extensive", MeasureKind.Worst, false)]
+    [InlineData("extensive", MeasureKind.Tail, true)]
+    [InlineData("generate", MeasureKind.Worst, false)]
+    [InlineData("benders", MeasureKind.Tail, true)]
+    public void Recourse_that_is_optimized_again_keeps_to_the_cuts(string method, MeasureKind kind, bool maximize)
+    {
+        var program = Classics.Newsvendor(TableLevel.Equal(0, 10, 20, 30, 40), maximize) with
+        {
+            Measure = [new(kind, 1, 0.5)],
+            Cuts = new ListedCuts(2, new Cut([1, 0], [1, -0.8], 0)),
+        };
+        // Four fifths of the order can be sold, so it covers a demand of 10; in the tail, 20 is no better.
+        var result = MethodRunner.Solve(program, new() { Method = method, ExhaustCuts = true, Gap = 1e-7 });
+        Audit.Close(maximize ? 25 : -25, result.Objective);
+        for (int s = 0; s < 4; s++)
+        {
+            double[] point = Audit.Follow(program, result, s);
+            Audit.Close(Math.Min(0.8 * point[0], 10 * (s + 1)), point[1]);
+        }
+    }
+
+    [Theory]
+    [InlineData("extensive")]
+    [InlineData("hedging")]
+    public void Cuts_that_only_a_later_point_violates_are_found(string method)
+    {
+        // Alone, no scenario sells more than 5 below its order; the best common order is above the least demand.
+        var program = Classics.Newsvendor(TableLevel.Equal(0, 10, 20, 30, 40)) with
+        {
+            Cuts = new ListedCuts(2, new Cut([0, 1], [1, -1], 5)),
+        };
+        var result = MethodRunner.Solve(program, new() { Method = method, ExhaustCuts = true, Gap = 1e-7 });
+        Assert.InRange(Audit.Follow(program, result, 0)[0], 0, 15 + 1e-5);
+        Assert.InRange(result.Objective, 30 - 5 * 13.75 - 1e-4, -30);
+    }
+
     [Fact]
     public void A_search_over_a_continuous_state_starts_discrete_recourse()
     {

@@ -137,8 +137,13 @@ internal sealed class RecourseEvaluator : IDisposable
     {
         level.Fill(scenario, solver.Slots);
         solver.Load(state);
-        var answer = SoundSolver.SolvePart(
-            solver.Program, context.Settings with { Gap = Math.Min(context.Gap / 100, 1e-7) });
+        var settings = context.Settings with { Gap = Math.Min(context.Gap / 100, 1e-7) };
+        var answer = SoundSolver.SolvePart(solver.Program, settings);
+        for (int round = 0; context.Options.ExhaustCuts && answer.Status == SolveStatus.Optimal
+            && solver.AddUserCuts(answer.Columns, round, exhaust: true); round++)
+        {
+            answer = SoundSolver.SolvePart(solver.Program, settings);
+        }
         context.Stop.ThrowIfRaised();
         if (answer.Status == SolveStatus.Infeasible)
             return [];

@@ -81,7 +81,7 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
         var leaves = layout.Tree.Completions(path);
         var weights = leaves.ConvertAll(leaf => Weight(leaf, path.Length));
         var subtree = new Subtree(Conditioning.From(layout.Index, path.Length + 1, columns), leaves, weights);
-        var part = new Expansion(subtree.Program);
+        var part = new Expansion(subtree.Program with { Cuts = program.Cuts });
 
         List<(int Stage, int Own, int Whole)> nodes = [];
         double[] before = new double[part.Form.ColumnCount];
@@ -97,8 +97,9 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
             }
         }
 
-        var answer = SoundSolver.SolvePart(
-            part.Form.Minimizing(), context.Settings with { Stop = stop, Start = before });
+        if (RootCuts.Complete(part, part.Form.Minimizing(), context, stop) is not { } form)
+            return [];
+        var answer = SoundSolver.SolvePart(form, context.Settings with { Stop = stop, Start = before });
         double sense = part.Form.Sense(), old = sense * part.Form.ObjectiveAt(before);
         if (answer.Columns is null || !(answer.Objective - old <= 1e-6 * (1 + Math.Abs(old))))
             return [];

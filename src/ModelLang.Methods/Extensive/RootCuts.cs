@@ -11,9 +11,24 @@ internal static class RootCuts
     private const int MostRounds = 60, Patience = 3, MostExhaustingRounds = 100_000;
 
     /// <summary>The form with cuts after its own rows, and whether the last relaxation violated none.</summary>
-    public static (ConicProgram Form, bool Exhausted) Strengthen(Expansion expansion, RunContext context)
+    public static (ConicProgram Form, bool Exhausted) Strengthen(Expansion expansion, RunContext context) =>
+        Strengthen(expansion, expansion.Form, context);
+
+    /// <summary>
+    /// A variant of the form with the cuts that its own optimum needs, where they are part of the problem: under
+    /// `--relax`. Null if the signal came first.
+    /// </summary>
+    public static ConicProgram? Complete(Expansion expansion, ConicProgram variant, RunContext context, StopSignal stop)
     {
-        var form = expansion.Form;
+        if (!context.Options.ExhaustCuts || expansion.Program.Cuts is null)
+            return variant;
+        var quiet = new RunContext(context.Options with { Progress = null }, context.Method, stop);
+        return Strengthen(expansion, variant, quiet) is (var form, true) ? form : null;
+    }
+
+    private static (ConicProgram Form, bool Exhausted) Strengthen(
+        Expansion expansion, ConicProgram form, RunContext context)
+    {
         bool exhaust = context.Options.ExhaustCuts;
         var features = ProgramFeatures.Of(form);
         if (expansion.Program.Cuts is null || (!exhaust && (features & ProgramFeatures.Discrete) == 0))

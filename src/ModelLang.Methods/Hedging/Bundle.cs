@@ -72,6 +72,12 @@ internal sealed class Bundle
         return form with { ColumnLower = lower, ColumnUpper = upper };
     }
 
+    /// <summary>Solves one of the programs above.</summary>
+    public Solution Solve(ConicProgram variant, RunContext context) =>
+        RootCuts.Complete(expansion, variant, context, context.Stop) is { } complete
+            ? SoundSolver.SolvePart(complete, context.Settings with { Gap = context.Gap / 4 }, context.Options.Solver)
+            : new(SolveStatus.Stopped);
+
     /// <summary>Copies a solution of this bundle to its places among the whole tree's values.</summary>
     public void Scatter(ReadOnlySpan<double> solution, FormLayout whole, double[] values)
     {

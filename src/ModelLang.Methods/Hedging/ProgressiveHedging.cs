@@ -162,10 +162,9 @@ internal sealed class ProgressiveHedging
     // For each bundle its value, bound and columns; or one number: +infinity if infeasible, -infinity if unbounded.
     private double[][] SolveAll(Func<int, ConicProgram> programOf)
     {
-        var settings = context.Settings with { Gap = context.Gap / 4 };
         return context.Workers.Map(bundles.Length, (b, _) =>
         {
-            var answer = SoundSolver.SolvePart(programOf(b), settings, context.Options.Solver);
+            var answer = bundles[b].Solve(programOf(b), context);
             context.Stop.ThrowIfRaised();
             return answer.Status switch
             {

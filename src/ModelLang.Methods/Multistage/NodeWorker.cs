@@ -78,6 +78,11 @@ internal sealed class NodeWorker(StageModel model, RunContext context) : IDispos
         if (!model.IsLinear)
         {
             var answer = SolveExactly(Whole(future), stop);
+            for (int round = 0; context.Options.ExhaustCuts && answer.Columns is { } point
+                && Solver.AddUserCuts(point, round, exhaust: true); round++)
+            {
+                answer = SolveExactly(Whole(future), stop);
+            }
             if (answer.Columns is null)
                 return boxed ? throw new UndecidedException("the objective keeps falling") : null;
             (value, bound, columns) = (answer.Objective, answer.Bound, answer.Columns);

@@ -142,13 +142,16 @@ internal sealed class NodeSolver : IDisposable
     }
 
     /// <summary>Adds the user's cuts that the last solution violates, and says if it is worth solving again.</summary>
-    public bool AddUserCuts(int round, bool exhaust)
+    public bool AddUserCuts(int round, bool exhaust) => AddUserCuts(Columns, round, exhaust);
+
+    /// <summary>The same at a point that another solver found for <see cref="Program"/>.</summary>
+    public bool AddUserCuts(ReadOnlySpan<double> point, int round, bool exhaust)
     {
         if (model.Separator is null || (!exhaust && round >= OptionalCutRounds))
             return false;
         if (round >= MostCutRounds)
             throw new UndecidedException("the cuts of a stage do not run out");
-        var cuts = model.Separate(Columns, Slots);
+        var cuts = model.Separate(point, Slots);
         cuts.ForEach(cut => Add(cut));
         return cuts.Count > 0;
     }
