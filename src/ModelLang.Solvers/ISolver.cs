@@ -31,7 +31,7 @@ public sealed record SolveSettings
     /// <summary>One of many small solves, for which costly heuristics do not pay.</summary>
     public bool IsPart { get; init; }
 
-    /// <summary>A feasible point that a search may start from.</summary>
+    /// <summary>A feasible point, which a search's answer is then no worse than.</summary>
     public double[]? Start { get; init; }
 
     /// <summary>Gets the iteration or node count, the best objective and the bound, each NaN where unknown.</summary>

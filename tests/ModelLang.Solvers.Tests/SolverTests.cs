@@ -28,6 +28,34 @@ public class SolverTests
         }
     }
 
+    [Theory, MemberData(nameof(Discrete))]
+    public void A_start_never_hides_the_optimum(string solver)
+    {
+        // Presolve drops the last column and leaves whole costs, between which the start's value lies.
+        var random = new Random(2);
+        for (int trial = 0; trial < 12; trial++)
+        {
+            double[] Draw() => [.. Enumerable.Range(0, 10).Select(_ => (double)random.Next(5, 40))];
+            double[] cost = Draw(), first = Draw(), second = Draw();
+            var program = Dense([.. cost, 1], [90, .. first, 0, Inf], [90, .. second, 0, Inf]) with
+            {
+                IsInteger = [.. cost.Select(_ => true), false],
+                ColumnUpper = [.. cost.Select(_ => 1.0), 5],
+            };
+            double[] best = Enumerable.Range(0, 1 << 10)
+                .Select(set => (double[])[.. cost.Select((_, j) => (double)(set >> j & 1)), 0])
+                .Where(point => program.LinearViolation(point) <= 0).MinBy(point => program.ObjectiveAt(point))!;
+            var stated = trial % 2 == 0 ? program : program.Mirrored();
+            foreach (double waste in (double[])[0, 0.3])
+            {
+                var answer = new GuardedSolver(solver).Solve(stated, new() { Gap = 0, Start = [.. best[..^1], waste] });
+                Assert.Equal(SolveStatus.Optimal, answer.Status);
+                Assert.Equal(stated.ObjectiveAt(best), answer.Objective, 1e-6);
+                Assert.Equal(stated.ObjectiveAt(best), answer.Bound, 1e-6);
+            }
+        }
+    }
+
     [Theory, MemberData(nameof(Linear))]
     public void Unbounded_and_infeasible_are_told_apart(string solver)
     {

@@ -79,10 +79,6 @@ internal static unsafe partial class HighsApi
         nint highs, Span<double> columns, Span<double> reducedCosts, Span<double> rows, Span<double> duals);
 
     [LibraryImport(Library)]
-    public static partial int Highs_setSolution(
-        nint highs, Doubles columns, Doubles rows, Doubles reducedCosts, Doubles duals);
-
-    [LibraryImport(Library)]
     public static partial int Highs_getBasis(nint highs, Span<int> columns, Span<int> rows);
 
     [LibraryImport(Library)]

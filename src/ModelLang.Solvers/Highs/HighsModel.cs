@@ -42,6 +42,9 @@ public sealed unsafe class HighsModel : IDisposable
     public double SearchBound =>
         Highs_getDoubleInfoValue(highs, "mip_dual_bound"u8, out double bound) == 0 ? bound : double.NaN;
 
+    /// <summary>Is asked with each bound of a search, and ends the search by saying yes.</summary>
+    public Func<double, bool>? IsBoundEnough { get; set; }
+
     public bool HasFeasiblePoint =>
         Highs_getIntInfoValue(highs, "primal_solution_status"u8, out int status) == 0 && status == FeasibleSolution;
 
@@ -104,9 +107,6 @@ public sealed unsafe class HighsModel : IDisposable
         RowCount -= rows.Length;
     }
 
-    public void SetStart(ReadOnlySpan<double> columns) =>
-        _ = Highs_setSolution(highs, columns, default, default, default);
-
     /// <summary>The statuses of the columns, and then of the rows.</summary>
     public void GetBasis(Span<int> basis) => Check(Highs_getBasis(highs, basis[..ColumnCount], basis[ColumnCount..]));
 
@@ -131,7 +131,7 @@ public sealed unsafe class HighsModel : IDisposable
         (stop, listener, nextReport) = (signal, reportTo, 0);
         if (signal.IsRaised)
             return SolveStatus.Stopped;
-        if (!self.IsAllocated && (signal.CanBeRaised || reportTo?.Progress is not null)
+        if (!self.IsAllocated && (signal.CanBeRaised || reportTo?.Progress is not null || IsBoundEnough is not null)
             && (hasIntegers || RowCount > 500))
         {
             Listen();
@@ -210,7 +210,12 @@ public sealed unsafe class HighsModel : IDisposable
     {
         var model = (HighsModel)GCHandle.FromIntPtr(data).Target!;
         if (type != ImprovingSolution && interrupt != null)
-            *interrupt = model.stop.IsRaised ? 1 : 0;
+        {
+            bool enough = type == MipInterrupt
+                && model.IsBoundEnough?.Invoke(Finite(output, "mip_dual_bound"u8)) == true;
+            *interrupt = enough || model.stop.IsRaised ? 1 : 0;
+        }
+
         if (model.listener is not { } listener)
             return;
         if (type == ImprovingSolution && listener.Improved is { } improved)

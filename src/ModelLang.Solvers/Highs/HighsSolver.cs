@@ -9,14 +9,17 @@ internal sealed class HighsSolver : ISolver
 
     public Features Supports => Features.Integers | Features.Quadratic;
 
-    public Solution Solve(ConicProgram program, SolveSettings settings)
+    public Solution Solve(ConicProgram program, SolveSettings settings) =>
+        Rival.Of(program, settings) is { } rival
+            ? rival.Judge(Solve(program, rival.Settings, rival.IsMetBy))
+            : Solve(program, settings, null);
+
+    private static Solution Solve(ConicProgram program, SolveSettings settings, Func<double, bool>? isBoundEnough)
     {
         bool search = (ProgramFeatures.Of(program) & Features.Integers) != 0;
-        using var model = new HighsModel(program);
+        using var model = new HighsModel(program) { IsBoundEnough = isBoundEnough };
         if (search)
             model.SetGap(settings.Gap);
-        if (search && settings.Start is { } start)
-            model.SetStart(start);
         if (search && settings.IsPart)
         {
             model.Set("mip_heuristic_run_feasibility_jump"u8, false);
