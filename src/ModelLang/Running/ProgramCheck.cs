@@ -3,7 +3,7 @@ using ModelLang.Ir;
 
 namespace ModelLang.Running;
 
-/// <summary>Checks a policy against a problem file's own rows, along every path or, in a huge tree, a seeded sample.</summary>
+/// <summary>Checks a policy against a problem file's own rows, on every path or a huge tree's seeded sample.</summary>
 internal sealed class ProgramCheck
 {
     private const double Tolerance = 1e-6;
@@ -16,12 +16,25 @@ internal sealed class ProgramCheck
     private readonly int threads;
     private readonly bool isComplete;
     private readonly bool isIndependent;
+    private readonly int[] costStage;
+    private readonly int constantStage = 1;
+    private readonly double[][] siblingMass;
 
     public ProgramCheck(StagedProgram program, IPolicy policy, int threads)
     {
         (this.program, this.policy, this.threads) = (program, policy, threads);
         isIndependent = program.Levels.All(level => level.IsIndependent);
         isComplete = !isIndependent || CountScenarios(program) <= MostPaths;
+        costStage = [.. program.ColumnStage];
+        foreach (var use in program.SlotUses)
+        {
+            if (use.Target == SlotTarget.Cost)
+                costStage[use.Index] = Math.Max(costStage[use.Index], program.SlotStage[use.Slot]);
+            else if (use.Target == SlotTarget.Constant)
+                constantStage = program.SlotStage[use.Slot];
+        }
+        siblingMass = [.. program.Levels.Select(
+            (level, k) => isComplete ? SiblingMass(level, level.IsIndependent ? 1 : program.Levels[k - 1].Count) : [])];
         First = new double[program.Template.ColumnCount];
         int[] path = new int[program.Levels.Count];
         FindPath(0, path);
@@ -70,21 +83,46 @@ internal sealed class ProgramCheck
                 program.Levels[k].Fill(path[k], slots);
             double constant = Stamp(copy, slots);
             Check(copy, point, tally);
-            tally.Cost += WeighedCost(copy, point, path, constant);
+            tally.Cost += isComplete ? WeighedCost(copy, point, path, constant) : 0;
         }
         return tally;
     }
 
+    /// <summary>
+    /// This path's part of the objective. Probabilities are used as written and need not sum to 1, so a cost counts
+    /// with the probability of the node at which it is paid, and the paths through that node share it.
+    /// </summary>
     private double WeighedCost(ConicProgram copy, double[] point, int[] path, double constant)
     {
-        double cost = constant;
+        Span<double> paid = stackalloc double[program.Stages + 1];
+        paid[constantStage] = constant;
         for (int column = 0; column < point.Length; column++)
-            cost += copy.Cost[column] * point[column];
-        foreach (var term in copy.Quadratic)
-            cost += term.Value * point[term.First] * point[term.Second];
+            paid[costStage[column]] += copy.Cost[column] * point[column];
+        foreach (var (first, second, value) in copy.Quadratic)
+        {
+            int stage = Math.Max(program.ColumnStage[first], program.ColumnStage[second]);
+            paid[stage] += value * point[first] * point[second];
+        }
+        double cost = paid[1], reach = 1;
         for (int k = 0; k < path.Length; k++)
-            cost *= program.Levels[k].Probability(path[k]);
+        {
+            var level = program.Levels[k];
+            double probability = level.Probability(path[k]);
+            reach *= probability;
+            cost = cost * probability / siblingMass[k][ParentOf(level, path[k])] + reach * paid[k + 2];
+        }
         return cost;
+    }
+
+    private static int ParentOf(ITreeLevel level, int node) => level.IsIndependent ? 0 : level.Parent(node);
+
+    /// <summary>The summed probabilities of each parent's children.</summary>
+    private static double[] SiblingMass(ITreeLevel level, int parents)
+    {
+        double[] mass = new double[parents];
+        for (int node = 0; node < level.Count; node++)
+            mass[ParentOf(level, node)] += level.Probability(node);
+        return mass;
     }
 
     private static ConicProgram Writable(ConicProgram template) => template with
@@ -127,8 +165,9 @@ internal sealed class ProgramCheck
         for (int column = 0; column < point.Length; column++)
         {
             double x = point[column];
-            double outside = Math.Max(copy.ColumnLower[column] - x, x - copy.ColumnUpper[column]) / Math.Max(1, Math.Abs(x));
-            tally.Note(Math.Max(outside, copy.IsInteger[column] ? Math.Abs(x - Math.Round(x)) : 0), copy.ColumnName, column);
+            double outside = Math.Max(copy.ColumnLower[column] - x, x - copy.ColumnUpper[column]);
+            double fraction = copy.IsInteger[column] ? Math.Abs(x - Math.Round(x)) : 0;
+            tally.Note(Math.Max(outside / Math.Max(1, Math.Abs(x)), fraction), copy.ColumnName, column);
         }
         for (int row = 0; row < copy.RowCount; row++)
         {
@@ -137,9 +176,15 @@ internal sealed class ProgramCheck
             tally.Note(outside <= 0 ? 0 : outside / Scale(copy.Rows, row, point), copy.RowName, row);
         }
         foreach (var indicator in copy.Indicators)
-            tally.Note(point[indicator.Switch] > 0.5 == indicator.When ? point[indicator.Slack] : 0, copy.ColumnName, indicator.Switch);
+        {
+            bool applies = point[indicator.Switch] > 0.5 == indicator.When;
+            tally.Note(applies ? point[indicator.Slack] : 0, copy.ColumnName, indicator.Switch);
+        }
         foreach (int[] set in copy.Sos1.Where(set => set.Length > 1))
-            tally.Note(set.Select(column => Math.Abs(point[column])).OrderDescending().ElementAt(1), copy.ColumnName, set[0]);
+        {
+            double second = set.Select(column => Math.Abs(point[column])).OrderDescending().ElementAt(1);
+            tally.Note(second, copy.ColumnName, set[0]);
+        }
         for (int k = 0; k < copy.Cones.Length; k++)
             tally.Note(ConeViolation(copy, copy.Cones[k], point), cone => $"cone {cone + 1}", k);
     }
@@ -178,8 +223,10 @@ internal sealed class ProgramCheck
 
         public void Note(double violation, Func<int, string> name, int index)
         {
-            if (!(violation <= Violation))
-                (Violation, What) = (double.IsNaN(violation) ? double.PositiveInfinity : violation, $"`{name(index)}`");
+            // A policy with no decision on a path leaves NaN there.
+            violation = double.IsNaN(violation) ? double.PositiveInfinity : violation;
+            if (violation > Violation)
+                (Violation, What) = (violation, $"`{name(index)}`");
         }
     }
 }
