@@ -56,6 +56,8 @@ let private quantities (all: IReadOnlyList<Quantity>) : (string * string) list =
     else
         all |> Seq.collect (rowsOf >> shortened) |> Seq.toList
 
+let private rough (x: float) : string = x.ToString("G2", CultureInfo.InvariantCulture)
+
 let private summary (result: Result) : (string * string) list =
     let bound (value: Nullable<float>) = if value.HasValue then number value.Value else "unknown"
     [
@@ -83,8 +85,11 @@ let private summary (result: Result) : (string * string) list =
             + ", "
             + count result.Size.Nonzeros "nonzero"
         if not (isNull result.Verification) then
-            let violation = result.Verification.LargestViolation.ToString("G2", CultureInfo.InvariantCulture)
+            let violation = rough result.Verification.LargestViolation
             "verified", (if result.Verification.Passed then "yes" else "no") + ", largest violation " + violation
+        if not (isNull result.Residuals) then
+            let left = result.Residuals
+            "residuals", "primal " + rough left.Primal + ", dual " + rough left.Dual + ", gap " + rough left.Gap
     ]
 
 let private conflictRow (entry: ConflictEntry) : string * string =

@@ -61,6 +61,12 @@ let tests =
                 Expect.equal (JsonNode.Parse(printed)["objective"] |> string) "92" "the objective"
                 Expect.equal (File.ReadAllText(Path.Combine(folder, "r.json"))) printed "the file")
 
+            inFolder "an interior-point solve gives its residuals" (fun folder ->
+                File.WriteAllText(Path.Combine(folder, "cone.sopt"), "var x\nminimize f: norm([x - 1, 2]) + x / 2")
+                let result = JsonNode.Parse (run folder "modelc solve cone.sopt --json --solver conic").Output
+                for name in [ "primal"; "dual"; "gap" ] do
+                    Expect.isLessThan (result["residuals"].[name].GetValue<float>()) 1e-6 name)
+
             inFolder "a failed compile leaves the old file" (fun folder ->
                 File.WriteAllText(Path.Combine(folder, "out.mps"), "old")
                 Expect.equal (run folder "modelc compile wrong.sopt -o out.mps").Code 1 "the exit code"

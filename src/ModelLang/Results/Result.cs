@@ -45,6 +45,9 @@ public sealed record Quantity(string Name, bool IsIndexed, IReadOnlyList<Entry> 
 
 public sealed record Verification(bool Passed, double LargestViolation);
 
+/// <summary>How nearly an interior-point solve met its primal rows, its dual rows and their gap, relatively.</summary>
+public sealed record Residuals(double Primal, double Dual, double Gap);
+
 /// <summary>Of the extensive form, whether or not the method builds it.</summary>
 public sealed record ProblemSize(long Rows, long Columns, long Nonzeros);
 
@@ -98,6 +101,7 @@ public sealed partial record Result(Status Status)
     public IReadOnlyList<Quantity> Variables { get; init; } = [];
     public IReadOnlyList<Quantity> Reports { get; init; } = [];
     public Verification? Verification { get; init; }
+    public Residuals? Residuals { get; init; }
     public ProblemSize? Size { get; init; }
     public double CompileSeconds { get; init; }
     public double SolveSeconds { get; init; }

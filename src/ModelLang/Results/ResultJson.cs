@@ -32,6 +32,8 @@ internal sealed class ResultJson(Utf8JsonWriter json)
         Quantities("reports", result.Reports);
         if (result.Verification is { } verification)
             Fields("verification", "passed", verification.Passed, "largestViolation", verification.LargestViolation);
+        if (result.Residuals is { } residuals)
+            Fields("residuals", "primal", residuals.Primal, "dual", residuals.Dual, "gap", residuals.Gap);
         if (result.Size is { } size)
             Fields("size", "rows", size.Rows, "columns", size.Columns, "nonzeros", size.Nonzeros);
         Fields("seconds", "compile", Math.Round(result.CompileSeconds, 3), "solve", Math.Round(result.SolveSeconds, 3));

@@ -81,6 +81,7 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
         {
             Method = solved.Method,
             Solver = solved.Solver,
+            Residuals = solved.Residuals is { } left ? new(left.Primal, left.Dual, left.Gap) : null,
             Guarantee = Combine(problem.IsConservative || solved.IsConservative, problem.IsRelaxed, solved.IsHeuristic),
             Diagnostics = [.. diagnostics, .. solved.Warnings.Select(warning => Diagnostic.Of("W604", warning))],
         };
