@@ -5,9 +5,15 @@ open ModelLang.Compiler.Passes
 open ModelLang.Semantics
 open ModelLang.Syntax
 
+/// A model as it was compiled for solving, which experiments on its answer start from.
+[<Sealed>]
+type Training internal (world: Declarations, lowered: Lowering.Lowered) =
+    member internal _.World: Declarations = world
+    member internal _.Lowered: Lowering.Lowered = lowered
+
 /// The model is None if there are errors.
 [<NoComparison; NoEquality>]
-type CompileResult = { Model: CompiledModel option; Diagnostics: Diagnostic[] }
+type CompileResult = { Model: CompiledModel option; Training: Training option; Diagnostics: Diagnostic[] }
 
 /// An `option` statement, with its value as the command line would give it.
 [<NoComparison; NoEquality>]
@@ -39,13 +45,15 @@ module Compilation =
             let world = Instantiate.run model settings diagnostics
             let draft = Draft world.Context
             let prepared = Lowering.prepare draft diagnostics
-            let compiled = ref None
+            let lowered, compiled = ref None, ref None
             if finishes && not (hasErrors diagnostics) then
                 Instantiate.attempt diagnostics world.Context.Instance.Objective.Origin.Block.Span (fun () ->
-                    compiled.Value <- Some(CompiledModel(world, Lowering.finish draft prepared diagnostics)))
+                    lowered.Value <- Some(Lowering.finish draft prepared diagnostics)
+                    compiled.Value <- Some(CompiledModel(world, lowered.Value.Value)))
                 |> ignore
             diagnostics.AddRange draft.Warnings
-            { Model = compiled.Value; Diagnostics = ordered diagnostics })
+            let training = lowered.Value |> Option.map (fun lowered -> Training(world, lowered))
+            { Model = compiled.Value; Training = training; Diagnostics = ordered diagnostics })
 
     let compile (model: Model) (settings: CompileSettings) : CompileResult = run model settings true
 

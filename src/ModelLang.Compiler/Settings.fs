@@ -43,3 +43,14 @@ type CompileSettings() =
     member val Support: Func<ConicProgram, ISupportFunction> = null with get, set
     member val Threads: int = Environment.ProcessorCount with get, set
     member val Cancellation: CancellationToken = CancellationToken.None with get, set
+
+    /// The tables read so far, by path and sheet. Compilations may share them.
+    member val Tables: IDictionary<string, Table> = Dictionary() with get, set
+
+    /// Which split of a cross-validation this is: the model then sees only the scenarios that it fits on.
+    member val Split: Nullable<int> = Nullable() with get, set
+
+    /// The model is read for a test sample, which is then the law: no measure has a closed form, and no set counts.
+    member val IsTested: bool = false with get, set
+
+    member this.Copy() : CompileSettings = this.MemberwiseClone() :?> CompileSettings

@@ -8,8 +8,9 @@ open ModelLang.Semantics
 open ModelLang.Syntax
 open ModelLang.Syntax.Tree
 
+/// The declarations with each column replaced by its value.
 [<Sealed>]
-type private Solved(stated: Declarations, draft: Draft, solution: Solution) as this =
+type Solved(stated: Declarations, valueOf: int -> Slot, dualsOf: Symbol -> Span -> Entries) as this =
     inherit World(stated.Context)
 
     let trail = Trail()
@@ -22,46 +23,45 @@ type private Solved(stated: Declarations, draft: Draft, solution: Solution) as t
                 match symbol.Kind, symbol.Syntax.Body with
                 | Kind.Var, _ ->
                     let variable = stated.VariableOf symbol
-                    Value.entries
-                        variable.Block.Keys
-                        variable.Axes
-                        (variable.ColumnOf >> solution.Column >> Value.ofSlot)
+                    Value.entries variable.Block.Keys variable.Axes (variable.ColumnOf >> valueOf >> Value.ofSlot)
                 | (Kind.Let | Kind.Report | Kind.Minimize | Kind.Maximize), Body.Expr expr ->
                     let domain = Domain(this, symbol)
                     Memo(domain, trail, domain.EveryEntry expr)
                 | _ -> stated.Entries(symbol, usedAt)
         built[symbol]
 
-    override _.Dual(symbol, usedAt) =
-        let domain = stated.DomainOf symbol
-        let isOwn (origin: Provenance) = origin.Block.Span = domain.Block.Span
-        let rows =
-            Seq.init draft.Rows.Count id
-            |> Seq.map (fun row -> draft.Rows.Origins.Item row, row)
-            |> Seq.filter (fun (origin, _) -> isOwn origin && origin.Block.Role = "")
-        let rowsOf =
-            rows
-            |> Seq.groupBy (fst >> _.Entry)
-            |> Seq.map (fun (entry, own) -> entry, Seq.toList (Seq.map snd own))
-            |> dict
-        let lowered =
-            HashSet(draft.Context.Instance.Requirements |> Seq.map _.Origin |> Seq.filter isOwn |> Seq.map _.Entry)
-        Value.entries domain.Keys domain.Axes (fun position ->
-            match rowsOf.TryGetValue position with
-            | true, [ row ] ->
-                match solution.Dual row with
-                | Slot.Fixed x when Double.IsNaN x ->
-                    fail Codes.Arithmetic usedAt ("this method gives no dual for " + domain.Shown position)
-                | dual -> Value.ofSlot dual
-            | false, _ when not (lowered.Contains position) -> Value.number 0.0
-            | _ ->
-                failWithHelp
-                    Codes.Arithmetic
-                    usedAt
-                    (domain.Shown position + " has no dual, as it is not one comparison")
-                    "state each comparison as a constraint of its own")
+    override _.Dual(symbol, usedAt) = dualsOf symbol usedAt
 
-let rec private entriesOf (space: RandomSpace) (span: Span) (key: int64[]) (value: Value) : Entry[] =
+let private duals (stated: Declarations) (draft: Draft) (solution: Solution) (symbol: Symbol) (usedAt: Span) : Entries =
+    let domain = stated.DomainOf symbol
+    let isOwn (origin: Provenance) = origin.Block.Span = domain.Block.Span
+    let rows =
+        Seq.init draft.Rows.Count id
+        |> Seq.map (fun row -> draft.Rows.Origins.Item row, row)
+        |> Seq.filter (fun (origin, _) -> isOwn origin && origin.Block.Role = "")
+    let rowsOf =
+        rows
+        |> Seq.groupBy (fst >> _.Entry)
+        |> Seq.map (fun (entry, own) -> entry, Seq.toList (Seq.map snd own))
+        |> dict
+    let lowered =
+        HashSet(draft.Context.Instance.Requirements |> Seq.map _.Origin |> Seq.filter isOwn |> Seq.map _.Entry)
+    Value.entries domain.Keys domain.Axes (fun position ->
+        match rowsOf.TryGetValue position with
+        | true, [ row ] ->
+            match solution.Dual row with
+            | Slot.Fixed x when Double.IsNaN x ->
+                fail Codes.Arithmetic usedAt ("this method gives no dual for " + domain.Shown position)
+            | dual -> Value.ofSlot dual
+        | false, _ when not (lowered.Contains position) -> Value.number 0.0
+        | _ ->
+            failWithHelp
+                Codes.Arithmetic
+                usedAt
+                (domain.Shown position + " has no dual, as it is not one comparison")
+                "state each comparison as a constraint of its own")
+
+let rec entriesOf (space: RandomSpace) (span: Span) (key: int64[]) (value: Value) : Entry[] =
     let only (item: obj) = [| { Index = Array.map Member.toObject key; Value = item } |]
     let ofKey (key: int64[]) = if key.Length = 1 then Member.toObject key[0] else box (Array.map Member.toObject key)
     let value = merged value
@@ -85,7 +85,7 @@ let evaluate
     (solution: Solution)
     (diagnostics: ResizeArray<Diagnostic>)
     : NamedEntries[] =
-    let world = Solved(stated, draft, solution)
+    let world = Solved(stated, solution.Column, duals stated draft solution)
     let report (symbol: Symbol) =
         let span, faults, found = symbol.Syntax.Name.Span, ResizeArray<Diagnostic>(), ResizeArray<Entry>()
         Instantiate.attempt faults span (fun () ->

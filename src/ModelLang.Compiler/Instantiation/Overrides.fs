@@ -105,14 +105,14 @@ let private readJson (model: Model) (path: string) : (Symbol * Override) list =
             symbol, Override.Given(valueOfJson span symbol.Kind.IsSet depth field.Value, span)
     ]
 
-let private readWorkbook (model: Model) (path: string) : (Symbol * Override) list =
+let private readWorkbook (model: Model) (settings: CompileSettings) (path: string) : (Symbol * Override) list =
     let label = SourceText("--data", path)
     let span = { Source = label; Start = 0; End = path.Length }
     Tables.reading span (fun () ->
         [
             for sheet in Table.Sheets path do
                 let symbol = symbolFor model (sheet.Trim()) (Diagnostic.error Codes.Override span)
-                let table = Table.Read(path, sheet)
+                let table = Tables.read settings.Tables path (Some sheet)
                 let columns = if symbol.Kind.IsSet then Some(Array.init table.Headers.Count id) else None
                 symbol, Override.Sheet { Table = table; Columns = columns; Span = span }
         ])
@@ -127,7 +127,7 @@ let collect
     for path in settings.DataFiles do
         attempt (fun () ->
             let isWorkbook = Path.GetExtension(path).StartsWith(".xls", StringComparison.OrdinalIgnoreCase)
-            for symbol, value in (if isWorkbook then readWorkbook model path else readJson model path) do
+            for symbol, value in (if isWorkbook then readWorkbook model settings path else readJson model path) do
                 overrides[symbol] <- value)
     for assignment in settings.Assignments do
         attempt (fun () ->

@@ -137,7 +137,15 @@ let ofLaw (space: RandomSpace) (domain: Domain) (attributes: Attributes) (expr: 
 let ofSupport (space: RandomSpace) (domain: Domain) (attributes: Attributes) (position: int) : Value =
     if attributes.Stage(position, 2) = 1 then
         notCertain domain position
-    Value.ofSlot (slotOf space (register space domain attributes [||] position))
+    let id = register space domain attributes [||] position
+    if space.IsTested then
+        let lower, upper = attributes.Interval position
+        let ends = [| lower; upper; Math.Clamp(0.0, lower, max lower upper) |] |> Array.filter Double.IsFinite
+        let law = Law.Finite(ends |> Array.map Array.singleton, Array.create ends.Length 1.0)
+        space.StandIns.Add id |> ignore
+        addDraw space domain.Block.Span [| id |] { Make = (fun _ -> law); Parents = [||]; IsFinite = true } ignore
+        |> ignore
+    Value.ofSlot (slotOf space id)
 
 /// The law of an expression. `checks` gets what can be tested only once all laws are known.
 let ofExpression
@@ -185,9 +193,8 @@ let ofExpression
                         fail Codes.Attribute expr.Span ("an outcome is outside the support: " + why))
         value
 
-/// All observed randoms are one draw, whose observations are matched by label or else by row.
-let ofObservations (space: RandomSpace) (parts: (Domain * Attributes * Tables.Observations)[]) : Value[][] =
-    let observed = parts |> Array.map (fun (_, _, observations) -> observations)
+/// Observations matched by label or else by row: the part that gives the order, the joined rows, and their weights.
+let join (observed: Tables.Observations[]) : Tables.Observations * float[][] * float[] =
     let lead = observed |> Array.tryFind _.Labels.IsSome |> Option.defaultValue observed[0]
     let count = lead.Values.Length
     let mismatch (other: Tables.Observations) (against: Tables.Observations) (why: string) =
@@ -220,12 +227,17 @@ let ofObservations (space: RandomSpace) (parts: (Domain * Attributes * Tables.Ob
         Array.init count (fun k ->
             Array.map2 (fun (part: Tables.Observations) (order: int[]) -> part.Values[order[k]]) observed orders
             |> Array.concat)
+    lead, rows, (if weighted.Length > 0 then snd weighted[0] else Array.create count 1.0)
+
+/// All observed randoms are one draw.
+let ofObservations (space: RandomSpace) (parts: (Domain * Attributes * Tables.Observations)[]) : Value[][] =
+    let lead, rows, weights = join (parts |> Array.map (fun (_, _, observations) -> observations))
     let entries =
         [|
             for domain, attributes, _ in parts do
                 for position in 0 .. domain.Count - 1 -> domain, attributes, position
         |]
-    let law = lazy (Law.Finite(rows, if weighted.Length > 0 then snd weighted[0] else Array.create count 1.0))
+    let law = lazy (Law.Finite(rows, weights))
     let ids =
         entries
         |> Array.map (fun (domain, attributes, position) -> register space domain attributes [||] position)

@@ -39,14 +39,17 @@ let reading (span: Span) (read: unit -> 'a) : 'a =
     with :? DataException as error ->
         refuse (diagnosticOf span error)
 
-let load (cache: Dictionary<string, Table>) (path: string) (source: DataSource) : Source =
+let read (cache: IDictionary<string, Table>) (path: string) (sheet: string option) : Table =
+    let key = path + "\n" + defaultArg sheet ""
+    if not (cache.ContainsKey key) then
+        cache[key] <- Table.Read(path, Option.toObj sheet)
+    cache[key]
+
+let load (cache: IDictionary<string, Table>) (path: string) (source: DataSource) : Source =
     reading source.Span (fun () ->
         let full =
             Path.Combine(Path.GetDirectoryName source.Span.Source.Path |> Option.ofObj |> Option.defaultValue "", path)
-        let key = full + "\n" + defaultArg source.Sheet ""
-        if not (cache.ContainsKey key) then
-            cache[key] <- Table.Read(full, Option.toObj source.Sheet)
-        let table = cache[key]
+        let table = read cache full source.Sheet
         let find (name: Name) =
             match table.Find name.Text with
             | -1 ->
@@ -145,8 +148,23 @@ let private cells (source: Source) (domain: Domain) (reserved: int[]) (cell: int
 let private twice (table: Table) (row: int) (column: int) (what: string) : 'a =
     raise (table.Error(row, column, what + " is given twice"))
 
+/// A data frame's index holds keys where too few other columns stand before the values.
+let private withKeys (source: Source) (domain: Domain) : Source =
+    match (if source.Columns.IsNone && domain.Count > 0 then source.Table.WithIndexColumn() else null) with
+    | null -> source
+    | indexed ->
+        let hasKeysFirst (candidate: Source) =
+            try
+                let keys, values = layout candidate domain [||]
+                keys |> Array.forall (fun key -> values |> Array.forall (fun (column, _) -> key < column))
+            with :? ModelError ->
+                false
+        let other = { source with Table = indexed }
+        if not (hasKeysFirst source) && hasKeysFirst other then other else source
+
 /// Numbers, unless most of the cells are truth values or text.
 let readParameter (source: Source) (domain: Domain) (attributes: Attributes) : int -> Value voption =
+    let source = reading source.Span (fun () -> withKeys source domain)
     let table = source.Table
     let rows, columns = Array.create domain.Count -1, Array.create domain.Count -1
     let values = Array.create domain.Count ValueNone
@@ -190,9 +208,23 @@ let readParameter (source: Source) (domain: Domain) (attributes: Attributes) : i
 
 /// Values[observation][position], with the observations' labels and weights if the table has them.
 [<NoComparison; NoEquality>]
-type Observations = { Source: Source; Labels: MemberSet option; Weights: float[] option; Values: float[][] }
+type Observations =
+    {
+        Source: Source
+        Labels: MemberSet option
+        Weights: float[] option
+        Values: float[][]
+        /// The columns that the values came from.
+        Used: HashSet<int>
+    }
 
-let readObservations (source: Source) (domain: Domain) (attributes: Attributes) : Observations =
+/// `membersAt position` lists the members that the entry draws among, as shown; it is empty for a number.
+let readOutcomes
+    (source: Source)
+    (domain: Domain)
+    (attributes: Attributes)
+    (membersAt: int -> string[])
+    : Observations =
     let table = source.Table
     reading source.Span (fun () ->
         let special (header: string) = if header = domain.Symbol.Name then -1 else table.Find header
@@ -237,11 +269,18 @@ let readObservations (source: Source) (domain: Domain) (attributes: Attributes) 
                 )
             )
         let values = Array.init count (fun _ -> Array.create domain.Count nan)
+        let used = HashSet<int>()
         cells source domain [| label; weight |] (fun row position column ->
             let observation = observationOf[row]
+            used.Add column |> ignore
             if not (Double.IsNaN(values[observation][position])) then
                 twice table row column (domain.Shown position + shown observation)
-            if not (table.IsMissing(row, column) && (attributes.Default position).IsSome) then
+            if (membersAt position).Length > 0 then
+                let item = Member.showKey [| keyAt table row column |]
+                match Array.IndexOf(membersAt position, item) with
+                | -1 -> raise (table.Error(row, column, item + " is not an outcome of " + domain.Shown position))
+                | place -> values[observation][position] <- float place
+            elif not (table.IsMissing(row, column) && (attributes.Default position).IsSome) then
                 let x = table.Number(row, column)
                 let objection =
                     if Double.IsInfinity x then
@@ -266,4 +305,8 @@ let readObservations (source: Source) (domain: Domain) (attributes: Attributes) 
             Labels = if label < 0 then None else Some(labels.ToSet())
             Weights = if weight < 0 then None else Some weights
             Values = values
+            Used = used
         })
+
+let readObservations (source: Source) (domain: Domain) (attributes: Attributes) : Observations =
+    readOutcomes source domain attributes (fun _ -> [||])

@@ -39,6 +39,11 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
     let mutable full: Scenarios option = None
     let mutable recent: (int[] * Scenarios) option = None
     let mutable stages = 1
+    let mutable heldOut: Scenarios option = None
+    let mutable isReplaced = false
+
+    /// The scenarios are not simply the laws' outcomes or draws, so only the full table knows them.
+    let isReshaped () = settings.Reduce.HasValue || settings.Split.HasValue || isReplaced
 
     let isSampling () = settings.Samples.HasValue || draws.Exists(fun draw -> not draw.IsFinite)
 
@@ -81,6 +86,22 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         else
             Scenarios.ofTable (fun () -> stages) (table chosen)
 
+    /// Four fifths of the scenarios; the rest are held out.
+    let fitted (listed: ScenarioTable) : ScenarioTable =
+        if listed.Count < 2 then
+            failWithHelp Codes.Approximation nowhere "cross-validation needs two scenarios or more" "add observations"
+        let struct (fit, rest) = listed.Split(settings.Seed, settings.Split.Value)
+        heldOut <- Some(Scenarios.ofTable (fun () -> stages) rest)
+        fit
+
+    /// A mean of members, of whole numbers or of truth values would be none.
+    let categories (listed: ScenarioTable) : int[] =
+        Array.init randoms.Count id
+        |> Array.filter (fun id ->
+            randoms[id].Labels.Length > 0
+            || randoms[id].IsInteger
+            || (not (isNull listed.Values[id]) && listed.Values[id] |> Array.forall (fun x -> x = 0.0 || x = 1.0)))
+
     let requireLaw (id: int) =
         if drawOf[id] < 0 then
             let origin = randoms[id].Origin
@@ -119,6 +140,38 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
     member _.HasLaw(id: int) : bool = drawOf[id] >= 0
     member _.DrawOf(id: int) : DrawEntry = draws[drawOf[id]]
 
+    member _.Draws: IReadOnlyList<DrawEntry> = draws
+    member _.NeedsDraws: bool = draws.Count > 0 && isSampling ()
+    member _.IsTested: bool = settings.IsTested
+
+    /// The randoms that have only a support, and were given a law for a test sample to replace.
+    member val StandIns = HashSet<int>()
+
+    /// A worst case over a set was read as the plain measure.
+    member val HasDroppedSet = false with get, set
+
+    /// While an answer is scored, gives a measure's value under the test sample.
+    member val TestMeasure: (Span -> Atom -> Slot -> Slot) option = None with get, set
+
+    /// Evaluates a statistic. One of data alone keeps to the model's own scenarios.
+    member _.AsTrained(argument: Slot, work: unit -> 'a) : 'a =
+        let before = this.TestMeasure
+        this.TestMeasure <- if argument.OnDecisions then before else None
+        try
+            work ()
+        finally
+            this.TestMeasure <- before
+
+    /// From now on these are the model's scenarios.
+    member _.Replace(scenarios: Scenarios) : unit =
+        full <- Some scenarios
+        isReplaced <- true
+
+    /// The scenarios that a split of a cross-validation keeps from the model.
+    member _.HeldOut: Scenarios option =
+        this.Full |> ignore
+        heldOut
+
     /// The latest stage of any random or decision.
     member _.Stages
         with get (): int = stages
@@ -155,7 +208,7 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         let within (draw: DrawEntry) =
             Seq.append draw.Draw.Targets draw.Parents
             |> Seq.forall (fun id -> randoms[id].Stage = draw.Draw.Stages[0])
-        stages > 2 && not settings.Reduce.HasValue && draws.TrueForAll(Predicate within)
+        stages > 2 && not (isReshaped ()) && draws.TrueForAll(Predicate within)
 
     /// The model's scenarios.
     member _.Full: Scenarios =
@@ -169,9 +222,12 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
                             nowhere
                             "--reduce needs a model with two stages"
                             "lower --samples instead"
-                    let listed = table all
+                    let listed = if settings.Split.HasValue then fitted (table all) else table all
                     this.IsSampled <- this.IsSampled || listed.Count > settings.Reduce.Value
-                    Some(Scenarios.ofTable (fun () -> stages) (listed.Reduce(settings.Reduce.Value, settings.Seed)))
+                    let reduced = listed.Reduce(settings.Reduce.Value, settings.Seed, categories listed)
+                    Some(Scenarios.ofTable (fun () -> stages) reduced)
+                elif settings.Split.HasValue && draws.Count > 0 then
+                    Some(Scenarios.ofTable (fun () -> stages) (fitted (table all)))
                 else
                     Some(listing all)
         this.IsSampled <- this.IsSampled || (draws.Count > 0 && isSampling ())
@@ -209,7 +265,7 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         let needsAll = tape.OnDecisions || tape.Nodes |> Array.exists _.Op.IsTabulated
         let chosen = ancestry tape.Randoms
         let isListed = full |> Option.exists _.IsComplete
-        if this.IsClosed && (needsAll || isListed || chosen.Length = draws.Count || settings.Reduce.HasValue) then
+        if this.IsClosed && (needsAll || isListed || chosen.Length = draws.Count || isReshaped ()) then
             this.Full
         else
             this.IsSampled <- this.IsSampled || (chosen.Length > 0 && isSampling ())
@@ -287,7 +343,7 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         if isAffine then Some(constant, weights) else None
 
     /// Closed forms stand in for scenarios unless the user asked for particular ones.
-    member _.UsesClosedForms: bool = not settings.Samples.HasValue && not settings.Reduce.HasValue
+    member _.UsesClosedForms: bool = not settings.Samples.HasValue && not (isReshaped ())
 
     /// The mean of a slot that is affine in randoms whose laws know theirs.
     member _.ClosedMean(slot: Slot) : float option =

@@ -32,6 +32,34 @@ public sealed class ScenarioTable(double[] probabilities, double[]?[] values, in
     /// </summary>
     public NodeLevel[] Levels(int stages) => NodeGrouping.Levels(this, stages);
 
+    /// <summary>
+    /// Independent paths through all stages, numbered from <paramref name="first"/>, which share no uniform with any
+    /// tree. Ids that have <paramref name="given"/> values keep them, and their draws are left out.
+    /// </summary>
+    public static ScenarioTable Paths(IReadOnlyList<Draw> draws, double[]?[] given, int first, int count, long seed) =>
+        PathSampler.Run(draws, given, first, count, seed);
+
+    /// <summary>A seeded split into four fifths to fit on and the rest, neither of them empty.</summary>
+    public (ScenarioTable Fit, ScenarioTable HeldOut) Split(long seed, int split)
+    {
+        var uniforms = new Uniforms(seed, "cross-validation");
+        int[] order = [.. Enumerable.Range(0, Count).OrderBy(scenario => uniforms.Plain(scenario, split))];
+        int held = Math.Max(1, (int)Math.Round(Count / 5.0));
+        return (Select([.. order[held..].Order()]), Select([.. order[..held].Order()]));
+    }
+
+    /// <summary>These scenarios, with their probabilities scaled to sum to 1.</summary>
+    public ScenarioTable Select(int[] scenarios)
+    {
+        double[] Pick(double[] column) => Array.ConvertAll(scenarios, scenario => column[scenario]);
+        double[] weights = Pick(Probabilities);
+        double total = weights.Sum();
+        return new(
+            Array.ConvertAll(weights, weight => weight / total),
+            Array.ConvertAll(Values, column => column is null ? null : Pick(column)),
+            StageOf);
+    }
+
     /// <summary>The weighted means of at most this many k-means clusters. Clusters do not respect a tree.</summary>
     public ScenarioTable Reduce(int count, long seed) => Reduce(count, seed, []);
 
