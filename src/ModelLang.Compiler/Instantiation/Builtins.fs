@@ -171,11 +171,17 @@ let private measures (name: string) : Builtin option =
             let rec mean (value: Value) =
                 match (if value.Form.IsSet then None else tryEntries value) with
                 | Some array -> Value.array (Value.entries array.Keys array.Axes (array.Get >> mean))
-                | None -> Measures.expectation call.Context call.Span (Value.ofSlot (asData call.Spans[0] value))
+                | None ->
+                    let slot = asData call.Spans[0] value
+                    let evaluate () = Measures.expectation call.Context call.Span (Value.ofSlot slot)
+                    call.Context.Space.AsTrained(slot, evaluate)
             mean z)
     | "variance" -> unary (fun call _ -> covariance call 0)
     | "covariance" -> takes [| "y"; "z" |] 2 (fun call -> covariance call 1)
-    | "quantile" -> takes [| "z"; "q" |] 2 (fun call -> quantile call (share call 1 "q") (statistic call 0))
+    | "quantile" ->
+        takes [| "z"; "q" |] 2 (fun call ->
+            let evaluate () = quantile call (share call 1 "q") (statistic call 0)
+            call.Context.Space.AsTrained(asData call.Spans[0] call.Values[0], evaluate))
     | _ -> None
 
 let find (name: string) : Builtin option =

@@ -17,7 +17,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
     let starting: (int -> string) option[] = Array.create model.Symbols.Length None
     let domains = Dictionary<Symbol, Domain>(HashIdentity.Reference)
     let variables = Dictionary<Symbol, Variable>(HashIdentity.Reference)
-    let tables = Dictionary<string, Table>()
+    let tables = context.Settings.Tables
     let mutable observed: Dictionary<Symbol, Value[]> = null
 
     let load (symbol: Symbol) (source: DataSource) : Tables.Source =

@@ -125,6 +125,14 @@ let rec compile (env: Surroundings) (expr: Expr) : Code =
         match env.Scope.FindFunction callee.Text with
         | Some symbol -> callDefinition env span symbol arguments
         | None -> callBuiltin env span callee.Text arguments
+    | Node.CallOver(callee, inner, _) when context.Space.IsTested ->
+        // The test sample is the law, with no ambiguity.
+        let plain = callBuiltin env span callee.Text [| { Name = None; Value = inner } |]
+        code span (fun frame ->
+            if env.World.IsNumeric && context.Space.TestMeasure.IsNone then
+                unsupported span "testing a model whose data holds a worst case over a set"
+            context.Space.HasDroppedSet <- true
+            plain.Eval frame)
     | Node.CallOver(_, _, set) -> code span (fun _ -> unsupported span ("a worst case over the set " + quote set.Span))
     | Node.Field _ -> code span (fun _ -> unsupported span "a player's field")
 

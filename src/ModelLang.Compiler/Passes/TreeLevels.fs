@@ -17,6 +17,7 @@ type Placed = { Slot: Slot; Origin: Provenance; MayBeLow: bool; MayBeHigh: bool 
 type Tree =
     {
         Levels: ITreeLevel[]
+        Slots: Slot[]
         Least: float[]
         Largest: float[]
         IsStagewise: bool
@@ -94,4 +95,11 @@ let build (space: RandomSpace) (slots: Placed[]) : Tree =
                     check position scenarios
                 )
             level scenarios nodes (isStagewise || position = 0) tapes[position] targets[position])
-    { Levels = levels; Least = least; Largest = largest; IsStagewise = isStagewise; Sources = sources }
+    {
+        Levels = levels
+        Slots = slots |> Array.map _.Slot
+        Least = least
+        Largest = largest
+        IsStagewise = isStagewise
+        Sources = sources
+    }

@@ -33,10 +33,16 @@ let evaluate (context: Context) (span: Span) (atom: Atom) (argument: Slot) : flo
 let private result (argument: Slot) (x: float) : Value =
     if argument.OnDecisions then Value.ofSlot (Slot.decided x) else Value.number x
 
+/// The measure of data, under the test sample while an answer is scored.
+let private ofData (context: Context) (span: Span) (atom: Atom) (slot: Slot) : Value =
+    match context.Space.TestMeasure with
+    | Some weigh -> Value.ofSlot (weigh span atom slot)
+    | None -> result slot (evaluate context span atom slot)
+
 let measure (context: Context) (span: Span) (make: Affine -> Atom) (argument: Value) : Value =
     if not (hasDecisions argument) then
         let slot = asData span argument
-        result slot (evaluate context span (make (Affine.data slot)) slot)
+        ofData context span (make (Affine.data slot)) slot
     else
         let a = asAffine span argument
         if context.Columns.StageOf a = 1 then argument else context.Define(span, make a)
@@ -46,6 +52,7 @@ let expectation (context: Context) (span: Span) (argument: Value) : Value =
     let a = asAffine span argument
     let isClosed =
         a.Length > 0
+        && not context.Space.IsTested
         && a.Columns |> Array.forall (fun column -> context.Columns.Stage[column] = 1)
         && Affine.slots a |> Seq.forall (context.Space.ClosedMean >> Option.isSome)
     if isClosed then
@@ -61,6 +68,7 @@ let tail (context: Context) (span: Span) (mass: float) (argument: Value) : Value
 let probability (context: Context) (span: Span) (argument: Value) : Value =
     let condition = asCondition context.Columns span argument
     match condition.Clause with
+    | Clause.Given slot when context.Space.TestMeasure.IsSome -> ofData context span (Atom.Probability condition) slot
     | Clause.Given slot ->
         match Option.ofObj slot.Excess |> Option.bind (Gaussian.moments context.Space) with
         | Some(mean, deviation) when deviation > 1e-7 * max 1.0 (abs mean) ->
@@ -68,7 +76,7 @@ let probability (context: Context) (span: Span) (argument: Value) : Value =
         | _ -> result slot (Math.Round(evaluate context span (Atom.Probability condition) slot, 13))
     | _ -> context.Define(span, Atom.Probability condition)
 
-let covariance (context: Context) (span: Span) (y: Slot) (z: Slot) : Value =
+let private scenarioCovariance (context: Context) (span: Span) (y: Slot) (z: Slot) : Value =
     let scenarios = context.Space.Covering(Tape [| y; z |])
     let values = context.Space.Values(scenarios, [| y; z |], span)
     let centred =
@@ -76,3 +84,10 @@ let covariance (context: Context) (span: Span) (y: Slot) (z: Slot) : Value =
         |> Array.map (fun xs ->
             let mean = Statistics.Mean(xs, scenarios.Probabilities) in xs |> Array.map (fun x -> x - mean))
     Value.number (Statistics.Mean(Array.map2 (*) centred[0] centred[1], scenarios.Probabilities))
+
+let covariance (context: Context) (span: Span) (y: Slot) (z: Slot) : Value =
+    match context.Space.TestMeasure with
+    | Some weigh when y.OnDecisions || z.OnDecisions ->
+        let mean (slot: Slot) = weigh span (Atom.Expectation(Affine.data slot)) slot
+        Value.ofSlot (mean (Slot.multiply (Slot.subtract y (mean y)) (Slot.subtract z (mean z))))
+    | _ -> scenarioCovariance context span y z
