@@ -218,7 +218,9 @@ internal sealed unsafe class ScipModel : IDisposable
         nint best = SCIPgetBestSol(scip);
         if (best != model.reported && best != 0)
             settings.Improved?.Invoke(model.Point(model.reported = best));
-        if (settings.Progress is { } report && settings.Stop.Elapsed >= model.nextReport)
+        // A caller that ends the search by its bound hears of every bound, so that the end does not depend on a clock.
+        if (settings.Progress is { } report
+            && (settings.IsDone is not null || settings.Stop.Elapsed >= model.nextReport))
         {
             model.nextReport = settings.Stop.Elapsed + 0.1;
             report(SCIPgetNTotalNodes(scip), Finite(SCIPgetPrimalbound(scip)), Finite(SCIPgetDualbound(scip)));
