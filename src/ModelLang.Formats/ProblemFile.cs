@@ -44,7 +44,7 @@ public static class ProblemFile
         Action<TextOutput> write = Extension(path) switch
         {
             ".mps" => new MpsWriter(PlainForm.Of(program, path, "MPS"), fixedMps).Write,
-            ".lp" => new LpWriter(PlainForm.Of(program, path, "LP")).Write,
+            ".lp" => new LpWriter(PlainForm.Of(program, path, "LP"), []).Write,
             ".cbf" => new CbfWriter(program, path).Write,
             ".dat-s" => new SdpaWriter(program, path).Write,
             _ when IsStaged(path) => throw new ProblemFileException("SMPS needs a problem with stages", path),
@@ -52,6 +52,10 @@ public static class ProblemFile
         };
         AtomicFile.Write(path, TextOutput.To(path, write));
     }
+
+    /// <summary>An LP file with second-order cones, each on a non-negative column and then those of its norm.</summary>
+    public static void WriteLp(string path, ConicProgram program, int[][] cones) =>
+        AtomicFile.Write(path, TextOutput.To(path, new LpWriter(PlainForm.Of(program, path, "LP"), cones).Write));
 
     /// <summary>Writes the core, time and stoch files of SMPS, which share the path's stem.</summary>
     public static void WriteStaged(string path, StagedProgram program) => new SmpsWriter(path, program).Write();

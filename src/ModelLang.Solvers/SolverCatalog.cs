@@ -2,6 +2,7 @@ using ModelLang.Solvers.Cones;
 using ModelLang.Solvers.Highs;
 using ModelLang.Solvers.OrTools;
 using ModelLang.Solvers.Scip;
+using ModelLang.Solvers.Vendors;
 
 namespace ModelLang.Solvers;
 
@@ -19,10 +20,13 @@ public static class SolverCatalog
         new HighsSolver(),
         new ScipSolver(),
         new ConicSolver(),
-        new OrToolsSolver("glop"),
-        new OrToolsSolver("pdlp"),
+        new OrToolsSolver("glop", "GLOP"),
+        new OrToolsSolver("pdlp", "PDLP"),
         new ExternalSdpSolver("csdp"),
         new ExternalSdpSolver("sdpa"),
+        new GurobiSolver(),
+        new CplexSolver(),
+        new XpressSolver(),
     ];
 
     public static ISolver? Find(string name)
@@ -40,7 +44,7 @@ public static class SolverCatalog
         var able = new List<ISolver>();
         foreach (var solver in All)
         {
-            if ((needed & ~solver.Supports) == 0 && (name != Auto || solver is not ExternalSdpSolver))
+            if ((needed & ~solver.Supports) == 0 && (name != Auto || solver is not IInstalledSolver))
                 able.Add(solver);
         }
         // SCIP only approximates cones and quadratics, gives no duals, and is slow on some discrete cone programs.
@@ -51,8 +55,8 @@ public static class SolverCatalog
             return able.Count > 0 ? new([.. able]) : NoneAble(needed);
         if (Find(name) is not { } named)
             return new([], $"there is no solver named `{name}`", $"choose one of auto, {Names(All)}");
-        if (named is ExternalSdpSolver { Missing: { } advice })
-            return new([], $"{name} is not on the PATH", advice);
+        if (named is IInstalledSolver { Missing: var (absence, advice) })
+            return new([], absence, advice);
         if (able.Contains(named))
             return new([named]);
         string help = able.Count > 0
@@ -63,7 +67,8 @@ public static class SolverCatalog
 
     private static SolverChoice NoneAble(Features needed)
     {
-        var nearest = All.MinBy(solver => int.PopCount((int)(needed & ~solver.Supports)))!;
+        var nearest = All.Where(solver => solver is not IInstalledSolver)
+            .MinBy(solver => int.PopCount((int)(needed & ~solver.Supports)))!;
         var missing = needed & ~nearest.Supports;
         string others = (needed & ~missing) == 0 ? "" : " together with the rest of this problem";
         string help = (needed & (Features.Indicators | Features.Sos1)) != 0

@@ -6,7 +6,7 @@ namespace ModelLang.Formats;
 /// <summary>
 /// Writes a program in <see cref="PlainForm"/> in the LP format of CPLEX, as far as GLPK and CBC share it.
 /// </summary>
-internal sealed class LpWriter(ConicProgram program)
+internal sealed class LpWriter(ConicProgram program, int[][] cones)
 {
     private const int WrapColumn = 80;
 
@@ -38,6 +38,7 @@ internal sealed class LpWriter(ConicProgram program)
         }
         if (!any)
             output.Put(" none: 0 ").Put(columns[0]).Line(" >= 0");
+        WriteCones();
         output.Line("Bounds");
         for (int column = 0; column < program.ColumnCount; column++)
             WriteBounds(column);
@@ -93,6 +94,20 @@ internal sealed class LpWriter(ConicProgram program)
         output.Put(relation).Put(side).Line();
     }
 
+    private void WriteCones()
+    {
+        foreach (int[] cone in cones)
+        {
+            output.Put(" [");
+            for (int k = 0; k < cone.Length; k++)
+            {
+                Term(k == 0 ? -1 : 1, cone[k]);
+                output.Put(" ^ 2");
+            }
+            output.Line(" ] <= 0");
+        }
+    }
+
     private void Term(double value, int column)
     {
         Wrap();
@@ -125,15 +140,17 @@ internal sealed class LpWriter(ConicProgram program)
 
     private void WriteIntegers()
     {
-        if (Array.IndexOf(program.IsInteger, true) < 0)
-            return;
-        output.Line("Generals");
-        for (int column = 0; column < program.ColumnCount; column++)
+        // The switch of an indicator must be declared binary.
+        var switches = program.Indicators.Select(indicator => indicator.Switch)
+            .Where(column => PlainForm.Bounds(program, column) == (0, 1)).ToHashSet();
+        var integers = Enumerable.Range(0, program.ColumnCount).Where(column => program.IsInteger[column]);
+        foreach (var section in integers.GroupBy(switches.Contains))
         {
-            if (program.IsInteger[column])
+            output.Line(section.Key ? "Binaries" : "Generals");
+            foreach (int column in section)
                 Wrap().Put(' ').Put(columns[column]);
+            output.Line();
         }
-        output.Line();
     }
 
     private void WriteSos()

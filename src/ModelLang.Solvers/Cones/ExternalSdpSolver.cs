@@ -1,5 +1,3 @@
-using System.ComponentModel;
-using System.Diagnostics;
 using ModelLang.Conic;
 using ModelLang.Formats;
 using ModelLang.Ir;
@@ -10,7 +8,7 @@ namespace ModelLang.Solvers.Cones;
 /// The programs csdp and sdpa, run on an SDPA file in a temporary folder. Their verdicts are not read: the point or
 /// certificate that they leave is measured here.
 /// </summary>
-internal sealed class ExternalSdpSolver(string name) : ISolver
+internal sealed class ExternalSdpSolver(string name) : IInstalledSolver
 {
     /// <summary>SDPA's defaults, but with wide limits on the objective and all digits in the output.</summary>
     private const string SdpaParameters =
@@ -19,15 +17,16 @@ internal sealed class ExternalSdpSolver(string name) : ISolver
     public string Name => name;
     public Features Supports => ProgramFeatures.Cones | Features.Quadratic;
 
-    /// <summary>How to install the program, or null if it is on the PATH.</summary>
-    public string? Missing => Executable() != null ? null : name == "csdp"
-        ? "install CSDP (on Debian and Ubuntu, `apt install coinor-csdp`), or use --solver conic"
-        : "install SDPA (on Debian and Ubuntu, `apt install sdpa`), or use --solver conic";
+    public (string Message, string Help)? Missing => ExternalProgram.Find(name) is not null ? null : (
+        $"{name} is not on the PATH",
+        name == "csdp"
+            ? "install CSDP (on Debian and Ubuntu, `apt install coinor-csdp`), or use --solver conic"
+            : "install SDPA (on Debian and Ubuntu, `apt install sdpa`), or use --solver conic");
 
     public Solution Solve(ConicProgram stated, SolveSettings settings)
     {
-        if (Executable() is not { } executable)
-            return Solution.Failure($"{name} is not on the PATH: {Missing}");
+        if (ExternalProgram.Find(name) is not { } executable)
+            return Solution.Failure($"{name} is not on the PATH");
         if (ConeForm.WithLinearObjective(stated) is not { } program)
             return Solution.Failure("the quadratic objective is not convex");
         var form = new StandardForm(program);
@@ -68,48 +67,16 @@ internal sealed class ExternalSdpSolver(string name) : ISolver
             : null;
     }
 
-    private string? Executable() => (Environment.GetEnvironmentVariable("PATH") ?? "")
-        .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
-        .Select(folder => Path.GetFullPath(Path.Join(folder, OperatingSystem.IsWindows() ? name + ".exe" : name)))
-        .FirstOrDefault(File.Exists);
-
-    private string? Run(string executable, SdpaLayout layout, SolveSettings settings)
-    {
-        DirectoryInfo? folder = null;
-        try
+    private string? Run(string executable, SdpaLayout layout, SolveSettings settings) =>
+        ExternalProgram.InFolder(name, folder =>
         {
-            folder = Directory.CreateTempSubdirectory("modelc");
-            string PathOf(string file) => Path.Join(folder.FullName, file);
-            ProblemFile.Write(PathOf("problem.dat-s"), layout.Program, fixedMps: false);
-            File.WriteAllText(PathOf("param.sdpa"), SdpaParameters);
+            ProblemFile.Write(Path.Join(folder, "problem.dat-s"), layout.Program, fixedMps: false);
+            File.WriteAllText(Path.Join(folder, "param.sdpa"), SdpaParameters);
             string[] arguments = name == "csdp"
                 ? ["problem.dat-s", "solution"]
                 : ["-ds", "problem.dat-s", "-o", "solution", "-p", "param.sdpa"];
-            using Process process = Process.Start(new ProcessStartInfo(executable, arguments)
-            {
-                WorkingDirectory = folder.FullName,
-                RedirectStandardOutput = true,
-                RedirectStandardError = true,
-            })!;
-            process.BeginOutputReadLine();
-            process.BeginErrorReadLine();
-            while (!process.WaitForExit(20))
-            {
-                if (settings.Stop.IsRaised)
-                    process.Kill(entireProcessTree: true);
-            }
-            return !settings.Stop.IsRaised && File.Exists(PathOf("solution"))
-                ? File.ReadAllText(PathOf("solution"))
-                : null;
-        }
-        catch (Exception error)
-            when (error is IOException or UnauthorizedAccessException or Win32Exception or ProblemFileException)
-        {
-            throw new SolverException($"{name} could not be run: {error.Message}");
-        }
-        finally
-        {
-            folder?.Delete(recursive: true);
-        }
-    }
+            return ExternalProgram.Run(executable, arguments, folder, settings.Stop) is null || settings.Stop.IsRaised
+                ? null
+                : ExternalProgram.Read(folder, "solution");
+        });
 }

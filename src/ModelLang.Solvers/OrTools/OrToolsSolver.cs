@@ -4,8 +4,8 @@ using ModelLang.Ir;
 
 namespace ModelLang.Solvers.OrTools;
 
-/// <summary>GLOP (simplex) and PDLP (first order) from OR-Tools, for linear programs.</summary>
-internal sealed class OrToolsSolver(string name) : ISolver
+/// <summary>A back end of OR-Tools by its id there: GLOP (simplex), PDLP (first order), or one that it loads.</summary>
+internal sealed class OrToolsSolver(string name, string id) : ISolver
 {
     public string Name => name;
 
@@ -24,50 +24,65 @@ internal sealed class OrToolsSolver(string name) : ISolver
         }
     }
 
+    public static bool IsAvailable(string id)
+    {
+        var builder = new ProgramBuilder();
+        builder.AddRow([builder.AddColumn(1, 0, 1, isInteger: true)], [1], 0, 1);
+        return new OrToolsSolver(id, id).Solve(builder.Build(), new()).Status == SolveStatus.Optimal;
+    }
+
     // Kept apart so that OR-Tools is loaded by this call and not before.
     [MethodImpl(MethodImplOptions.NoInlining)]
     private Solution SolveLoaded(ConicProgram program, SolveSettings settings)
     {
-        using var solver = Solver.CreateSolver(name.ToUpperInvariant())
-            ?? throw new SolverException($"this build of OR-Tools has no {name}");
+        using var solver = Solver.CreateSolver(id);
+        if (solver is null)
+            return Solution.Failure($"OR-Tools cannot load {name}");
+        bool search = program.IsInteger.Contains(true);
         var (columns, rows) = Load(solver, program);
         string parameters = name == "pdlp"
             ? "termination_criteria { simple_optimality_criteria { "
                 + "eps_optimal_absolute: 1e-9 eps_optimal_relative: 1e-9 } }"
-            : settings.Careful ? "use_preprocessing: false" : "";
+            : name == "glop" && settings.Careful ? "use_preprocessing: false" : "";
         solver.SetSolverSpecificParametersAsString(parameters);
         if (settings.Stop.Remaining < 1e9)
             solver.SetTimeLimit(1 + (long)(1000 * settings.Stop.Remaining));
 
-        var status = Run(solver, settings.Stop);
+        if (search)
+            solver.SetNumThreads(settings.Threads);
+        var status = Run(solver, search, settings);
         // GLOP's presolve calls an unbounded program infeasible, so neither word is taken as final.
         if (status is Solver.ResultStatus.INFEASIBLE or Solver.ResultStatus.UNBOUNDED)
             return new(SolveStatus.InfeasibleOrUnbounded);
-        if (status != Solver.ResultStatus.OPTIMAL
-            && (settings.Stop.Remaining < 0.01 || status == Solver.ResultStatus.FEASIBLE))
+        if (status != Solver.ResultStatus.OPTIMAL && !(search && status == Solver.ResultStatus.FEASIBLE))
         {
-            return new(SolveStatus.Stopped);
+            return settings.Stop.Remaining < 0.01 || status == Solver.ResultStatus.FEASIBLE
+                ? new(SolveStatus.Stopped)
+                : Solution.Failure($"{name} could not solve the problem");
         }
 
-        if (status != Solver.ResultStatus.OPTIMAL)
-            return Solution.Failure($"{name} could not solve the problem");
         double[] point = Array.ConvertAll(columns, column => column.SolutionValue());
         double objective = program.ObjectiveAt(point);
-        return new(SolveStatus.Optimal)
+        return new(status == Solver.ResultStatus.OPTIMAL ? SolveStatus.Optimal : SolveStatus.Stopped)
         {
             Objective = objective,
-            Bound = objective,
+            Bound = search ? program.Sense() * solver.Objective().BestBound() : objective,
             Columns = point,
-            RowDuals = Array.ConvertAll(rows, row => row is null ? 0 : program.Sense() * row.DualValue()),
+            RowDuals = search
+                ? null
+                : Array.ConvertAll(rows, row => row is null ? 0 : program.Sense() * row.DualValue()),
         };
     }
 
-    private static Solver.ResultStatus Run(Solver solver, StopSignal stop)
+    private static Solver.ResultStatus Run(Solver solver, bool search, SolveSettings settings)
     {
-        var timer = new Timer(_ => _ = stop.IsRaised && solver.InterruptSolve(), null, 50, 50);
+        using var parameters = new MPSolverParameters();
+        if (search)
+            parameters.SetDoubleParam(MPSolverParameters.DoubleParam.RELATIVE_MIP_GAP, settings.Gap);
+        var timer = new Timer(_ => _ = settings.Stop.IsRaised && solver.InterruptSolve(), null, 50, 50);
         try
         {
-            return solver.Solve();
+            return solver.Solve(parameters);
         }
         finally
         {
@@ -75,16 +90,17 @@ internal sealed class OrToolsSolver(string name) : ISolver
         }
     }
 
-    // The program is passed as a minimization, so that both solvers' duals have one sign.
+    // The program is passed as a minimization, so that all solvers' duals have one sign.
     private static (Variable[] Columns, Constraint?[] Rows) Load(Solver solver, ConicProgram program)
     {
         var columns = new Variable[program.ColumnCount];
         var objective = solver.Objective();
         for (int j = 0; j < columns.Length; j++)
         {
-            columns[j] = solver.MakeNumVar(program.ColumnLower[j], program.ColumnUpper[j], "");
+            columns[j] = solver.MakeVar(program.ColumnLower[j], program.ColumnUpper[j], program.IsInteger[j], "");
             objective.SetCoefficient(columns[j], program.Sense() * program.Cost[j]);
         }
+        objective.SetOffset(program.Sense() * program.Constant);
         objective.SetMinimization();
         var rows = new Constraint?[program.RowCount];
         var (start, index, values) = program.Rows;
