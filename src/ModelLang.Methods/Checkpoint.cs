@@ -5,7 +5,8 @@ namespace ModelLang.Methods;
 
 /// <summary>
 /// A method's progress on disk, as records of numbers that the method itself gives meaning to. The file is written
-/// beside its place and then renamed, so a run that is killed leaves the last whole one.
+/// beside its place and then renamed, so a run that is killed leaves the last whole one. Of several ranks only the
+/// first touches it.
 /// </summary>
 internal sealed class Checkpoint
 {
@@ -22,18 +23,12 @@ internal sealed class Checkpoint
     {
         (this.path, this.method, this.context) = (path, method, context);
         fingerprint = Fingerprint.Of(program, context.Options);
-        try
-        {
-            if (File.Exists(path))
-                Records = Read(File.ReadAllBytes(path));
-            else
-                Write([]);
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
-        {
-            throw new RefusalException(
-                $"cannot use the checkpoint {path}: {error.Message}", "name a file that can be written");
-        }
+        List<double[]> own = context.Workers.IsFirst ? Open() : [];
+        // The first rank has task 0.
+        double[] flat = context.Workers.Map(
+            1, fingerprint, (_, _) => [.. own.SelectMany(record => record.Prepend(record.Length))])[0];
+        for (int at = 0; at < flat.Length; at += 1 + Records[^1].Length)
+            Records.Add(flat.AsSpan(at + 1, (int)flat[at]).ToArray());
     }
 
     /// <summary>What an earlier run left.</summary>
@@ -55,7 +50,7 @@ internal sealed class Checkpoint
     public void Save(Func<IEnumerable<double[]>> records, bool final = false)
     {
         double begun = context.Stop.Elapsed;
-        if (!final && begun < due)
+        if (!context.Workers.IsFirst || (!final && begun < due))
             return;
         try
         {
@@ -67,6 +62,22 @@ internal sealed class Checkpoint
             context.Warn($"the checkpoint {path} could not be written: {error.Message}");
         }
         due = context.Stop.Elapsed + Math.Max(Seconds, 20 * (context.Stop.Elapsed - begun));
+    }
+
+    private List<double[]> Open()
+    {
+        try
+        {
+            if (File.Exists(path))
+                return Read(File.ReadAllBytes(path));
+            Write([]);
+            return [];
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw new RefusalException(
+                $"cannot use the checkpoint {path}: {error.Message}", "name a file that can be written");
+        }
     }
 
     private void Write(List<double[]> records)

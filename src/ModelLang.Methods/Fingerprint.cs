@@ -15,10 +15,11 @@ internal sealed class Fingerprint
         return print.hash;
     }
 
-    public static ulong Of(double[] numbers)
+    public static ulong Of(params IEnumerable<double[]> arrays)
     {
         var print = new Fingerprint();
-        print.Add(numbers);
+        foreach (double[] numbers in arrays)
+            print.Add(numbers);
         return print.hash;
     }
 

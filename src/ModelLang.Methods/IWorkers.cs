@@ -14,6 +14,22 @@ public interface IWorkers
 
     /// <summary>The results of work(task, worker) by task. A worker, below Count, runs one task at a time.</summary>
     double[][] Map(int tasks, Func<int, int, double[]> work);
+
+    /// <summary>
+    /// The same, with a hash of what the work reads that a solver or a clock had a part in. Processes pool their
+    /// results only if their hashes are equal.
+    /// </summary>
+    double[][] Map(int tasks, ulong inputs, Func<int, int, double[]> work) => Map(tasks, work);
+
+    /// <summary>Whether other processes take part. A loop of the same length gives each the same tasks again.</summary>
+    bool IsShared => false;
+
+    /// <summary>Whether this is the process that writes files.</summary>
+    bool IsFirst => true;
+
+    /// <summary>So many threads: of each rank in an MPI job, and otherwise of this process.</summary>
+    static IWorkers For(int threads) =>
+        Ranks.Team.Current is { } team ? new Ranks.RankWorkers(team, threads) : new ThreadWorkers(threads);
 }
 
 internal sealed class ThreadWorkers(int threads) : IWorkers

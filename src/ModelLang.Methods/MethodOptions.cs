@@ -17,7 +17,7 @@ public sealed record MethodOptions
 
     public int Threads { get; init; } = Environment.ProcessorCount;
 
-    /// <summary>Runs the parallel loops; <see cref="Threads"/> threads of this process if not given.</summary>
+    /// <summary>Runs the parallel loops; <see cref="IWorkers.For"/> the threads if not given.</summary>
     public IWorkers? Workers { get; init; }
 
     public long Seed { get; init; } = 1;

@@ -4,6 +4,7 @@ using ModelLang.Methods.Extensive;
 using ModelLang.Methods.Generation;
 using ModelLang.Methods.Hedging;
 using ModelLang.Methods.Multistage;
+using ModelLang.Methods.Ranks;
 using ModelLang.Methods.Stages;
 using ModelLang.Methods.Trees;
 using ModelLang.Solvers;
@@ -21,7 +22,7 @@ public static class MethodRunner
     {
         var builder = new ProgramBuilder();
         builder.AddRow([builder.AddColumn(1, 0, 2), builder.AddColumn(2, 0, 2)], [1, 1], 1, 3);
-        Solve(StagedProgram.Of(builder.Build()), new MethodOptions());
+        Solve(StagedProgram.Of(builder.Build()), new MethodOptions { Workers = new ThreadWorkers(1) });
     }
 
     /// <summary>The method that <see cref="Solve"/> would use. Loads no solver.</summary>
@@ -34,6 +35,14 @@ public static class MethodRunner
     {
         var stop = new StopSignal(options.TimeLimit, options.Cancellation);
         var context = new RunContext(options, Choose(program, options).Method, stop);
+        return context.Workers is RankWorkers { IsShared: true } ranks
+            ? ranks.Solve(program, context, () => Run(program, context))
+            : Run(program, context);
+    }
+
+    private static MethodResult Run(StagedProgram program, RunContext context)
+    {
+        var options = context.Options;
         var solvers = SolverCatalog.Choose(options.Solver, ProgramFeatures.Of(program.Template));
         if (solvers.Message is { } message)
             return context.Refusal(message, solvers.Help);

@@ -14,7 +14,7 @@ internal sealed class RunContext(MethodOptions options, string method, StopSigna
     public string Method => method;
     public StopSignal Stop => stop;
     public Checkpoint? Checkpoint { get; set; }
-    public IWorkers Workers { get; } = options.Workers ?? new ThreadWorkers(options.Threads);
+    public IWorkers Workers { get; } = options.Workers ?? IWorkers.For(options.Threads);
     public double Gap => Math.Max(options.Gap, LeastGap);
 
     /// <summary>The solver to name in the result.</summary>

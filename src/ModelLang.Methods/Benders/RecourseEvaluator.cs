@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using ModelLang.Ir;
 using ModelLang.Methods.Stages;
 using ModelLang.Solvers;
@@ -29,13 +30,14 @@ internal sealed class Evaluation(int scenarios, int groups)
 internal sealed class RecourseEvaluator : IDisposable
 {
     private const long MostBasisBytes = 200_000_000;
-    private const int LeastWave = 8;
+    private const int LeastWave = 8, LeastChunk = 32, MostChunks = 4096;
 
     private readonly RunContext context;
     private readonly ITreeLevel level;
     private readonly NodeSolver?[] solvers;
     private readonly byte[] bases, seed;
     private readonly bool[] hasBasis;
+    private readonly int chunksPerGroup;
     private bool seeded;
 
     public RecourseEvaluator(StageModel model, int groups, RunContext context)
@@ -44,6 +46,7 @@ internal sealed class RecourseEvaluator : IDisposable
         Probabilities = new double[level.Count];
         for (int s = 0; s < level.Count; s++)
             Probabilities[s] = level.Probability(s);
+        chunksPerGroup = Math.Max(1, Math.Min(level.Count / LeastChunk, MostChunks) / groups);
         solvers = new NodeSolver[context.Workers.Count];
         seed = new byte[model.Program.ColumnCount + model.Program.RowCount];
         bool keep = (long)seed.Length * level.Count <= MostBasisBytes;
@@ -54,8 +57,11 @@ internal sealed class RecourseEvaluator : IDisposable
     public int Groups { get; }
     public double[] Probabilities { get; }
 
+    /// <summary>A chunk, which is part of a group, is one task; so there can be more workers than cuts.</summary>
+    private int Chunks => Groups * chunksPerGroup;
+
     /// <summary>A group's scenarios run from its first to the next group's first.</summary>
-    public int First(int group) => (int)((long)group * level.Count / Groups);
+    public int First(int group) => FirstOfChunk(group * chunksPerGroup);
 
     /// <summary>The linear relaxations of the scenarios whose weight is not zero.</summary>
     public Evaluation Relaxed(double[] state, double[] weights)
@@ -69,17 +75,56 @@ internal sealed class RecourseEvaluator : IDisposable
         }
         var evaluation = new Evaluation(level.Count, Groups);
         double[][] results = context.Workers.Map(
-            Groups, (group, worker) => SolveGroup(Solver(worker), group, state, weights));
+            Chunks, context.Workers.IsShared ? Fingerprint.Of(state, weights) : 0,
+            (chunk, worker) => SolveChunk(Solver(worker), chunk, state, weights));
         for (int group = 0; group < Groups; group++)
         {
-            double[] result = results[group], function = result[1..(state.Length + 2)];
-            result.AsSpan(state.Length + 2).CopyTo(evaluation.Losses.AsSpan(First(group)));
-            if (result[0] >= 0)
-                evaluation.Violations.Add(((int)result[0], function));
+            double[] function = new double[state.Length + 1];
+            double mass = 0, deepest = 0;
+            foreach (double weight in weights.AsSpan(First(group)..First(group + 1)))
+                mass += weight;
+            int blamed = -1;
+            for (int chunk = group * chunksPerGroup; chunk < (group + 1) * chunksPerGroup; chunk++)
+            {
+                double[] result = results[chunk];
+                var part = result.AsSpan(1, function.Length);
+                result.AsSpan(1 + function.Length).CopyTo(evaluation.Losses.AsSpan(FirstOfChunk(chunk)));
+                if (result[0] >= 0 && Affine.At(part, state) > deepest)
+                    (blamed, deepest, function) = ((int)result[0], Affine.At(part, state), [.. part]);
+                else if (result[0] < 0 && blamed < 0 && mass > 0)
+                    Affine.Add(function, 1 / mass, part);
+            }
+            if (blamed >= 0)
+                evaluation.Violations.Add((blamed, function));
             else
                 evaluation.Minorants[group] = function;
         }
         return evaluation;
+    }
+
+    /// <summary>Gives each rank the bases that the others hold, so that its policy is that of one process.</summary>
+    public void PoolBases()
+    {
+        if (!context.Workers.IsShared || !seeded || bases.Length == 0)
+            return;
+        Span<byte> BasesOf(int chunk) =>
+            bases.AsSpan((FirstOfChunk(chunk) * seed.Length)..(FirstOfChunk(chunk + 1) * seed.Length));
+        Span<byte> FlagsOf(int chunk) =>
+            MemoryMarshal.AsBytes(hasBasis.AsSpan(FirstOfChunk(chunk)..FirstOfChunk(chunk + 1)));
+        double[][] results = context.Workers.Map(Chunks, (ulong)bases.Length, (chunk, _) =>
+        {
+            double[] packed = new double[(FlagsOf(chunk).Length + BasesOf(chunk).Length + 7) / 8];
+            var bytes = MemoryMarshal.AsBytes(packed.AsSpan());
+            FlagsOf(chunk).CopyTo(bytes);
+            BasesOf(chunk).CopyTo(bytes[FlagsOf(chunk).Length..]);
+            return packed;
+        });
+        for (int chunk = 0; chunk < Chunks; chunk++)
+        {
+            var bytes = MemoryMarshal.AsBytes(results[chunk].AsSpan());
+            bytes[..FlagsOf(chunk).Length].CopyTo(FlagsOf(chunk));
+            bytes.Slice(FlagsOf(chunk).Length, BasesOf(chunk).Length).CopyTo(BasesOf(chunk));
+        }
     }
 
     /// <summary>
@@ -98,7 +143,7 @@ internal sealed class RecourseEvaluator : IDisposable
             if (first > 0 && isHopeless!(evaluation.Losses))
                 break;
             double[][] results = context.Workers.Map(
-                Math.Min(wave, level.Count - first),
+                Math.Min(wave, level.Count - first), Fingerprint.Of(state, [first]),
                 (task, worker) => SolveExactly(Solver(worker), first + task, state));
             for (int s = first; s < first + results.Length; s++)
             {
@@ -153,6 +198,8 @@ internal sealed class RecourseEvaluator : IDisposable
             .. answer.RowDuals ?? [.. Model.Rows.Select(_ => double.NaN)]];
     }
 
+    private int FirstOfChunk(int chunk) => (int)((long)chunk * level.Count / Chunks);
+
     private NodeSolver Solver(int worker) => solvers[worker] ??= new NodeSolver(Model);
 
     private void Restart(NodeSolver solver)
@@ -175,16 +222,14 @@ internal sealed class RecourseEvaluator : IDisposable
         return status;
     }
 
-    // The infeasible scenario with the deepest cut or -1, then that cut or the group's minorant, then the losses.
+    // The infeasible scenario with the deepest cut or -1, then that cut or the weighted tangents' sum, then the losses.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private double[] SolveGroup(NodeSolver solver, int group, double[] state, double[] weights)
+    private double[] SolveChunk(NodeSolver solver, int chunk, double[] state, double[] weights)
     {
-        int first = First(group), count = First(group + 1) - first;
+        int first = FirstOfChunk(chunk), count = FirstOfChunk(chunk + 1) - first;
         double[] result = new double[state.Length + 2 + count];
         var function = result.AsSpan(1, state.Length + 1);
-        double mass = 0, deepest = 0;
-        foreach (double weight in weights.AsSpan(first, count))
-            mass += weight;
+        double deepest = 0;
         result[0] = -1;
         Restart(solver);
         for (int s = first; s < first + count; s++)
@@ -206,7 +251,7 @@ internal sealed class RecourseEvaluator : IDisposable
             }
             if (status == SolveStatus.Optimal && deepest == 0)
             {
-                Affine.Add(function, weights[s] / mass, solver.Function);
+                Affine.Add(function, weights[s], solver.Function);
             }
             else if (status != SolveStatus.Optimal && Affine.At(solver.Function, state) > deepest)
             {

@@ -60,7 +60,7 @@ internal sealed class Reoptimization(Expansion expansion, RunContext context, do
     {
         var stop = context.Stop.AtLeast(FinishingSeconds);
         double[][] results = context.Workers.Map(
-            paths.Count, (task, _) => stop.IsRaised ? [] : SolveFrom(paths[task], stop));
+            paths.Count, Fingerprint.Of(values), (task, _) => stop.IsRaised ? [] : SolveFrom(paths[task], stop));
         foreach (double[] changes in results)
         {
             for (int k = 0; k < changes.Length; k += 2)

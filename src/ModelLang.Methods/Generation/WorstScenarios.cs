@@ -35,7 +35,9 @@ internal sealed class WorstScenarios : IGenerator, IDisposable
     public static MethodResult Solve(StagedProgram program, RunContext context)
     {
         using var generator = new WorstScenarios(program, context);
-        return GenerationLoop.Run(generator, context);
+        var result = GenerationLoop.Run(generator, context);
+        generator.evaluator.PoolBases();
+        return result;
     }
 
     /// <summary>

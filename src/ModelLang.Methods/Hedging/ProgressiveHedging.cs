@@ -72,7 +72,7 @@ internal sealed class ProgressiveHedging
     private Bundle? Iterate()
     {
         Resume();
-        double[][] answers = SolveAll(b => bundles[b].Priced(prices[b]));
+        double[][] answers = SolveAll([], b => bundles[b].Priced(prices[b]));
         if (Array.FindIndex(answers, answer => answer is [double.PositiveInfinity]) is >= 0 and var broken)
             return bundles[broken];
         RaiseBound(answers);
@@ -96,7 +96,7 @@ internal sealed class ProgressiveHedging
                 TryFirstStage(
                     points.MinBy(point => point.Select((x, j) => rho[j] * (x - mean[j]) * (x - mean[j])).Sum())!);
                 if (iteration > 1 || !IsSolved)
-                    RaiseBound(SolveAll(b => bundles[b].Priced(prices[b])));
+                    RaiseBound(SolveAll([], b => bundles[b].Priced(prices[b])));
                 lastGain = value - bound < 0.99 * gapBefore || best is null ? iteration : lastGain;
                 double sense = program.Template.Sense();
                 context.Report("hedging", iteration, sense * value, sense * Math.Min(bound, value));
@@ -104,7 +104,7 @@ internal sealed class ProgressiveHedging
                 if (IsSolved)
                     break;
             }
-            answers = SolveAll(b => bundles[b].Penalized(prices[b], mean, rho, reach));
+            answers = SolveAll([.. mean, .. rho, .. reach], b => bundles[b].Penalized(prices[b], mean, rho, reach));
         }
         return null;
     }
@@ -148,7 +148,7 @@ internal sealed class ProgressiveHedging
     {
         if (!tried.Add(Fingerprint.Of(point)))
             return;
-        double[][] answers = SolveAll(b => bundles[b].Fixed(point));
+        double[][] answers = SolveAll(point, b => bundles[b].Fixed(point));
         if (Array.Exists(answers, answer => answer is [double.NegativeInfinity]))
             throw new UndecidedException("the objective keeps falling");
         double sum = answers.Select((answer, b) => answer.Length > 1 ? bundles[b].Share * answer[0] : double.NaN).Sum();
@@ -160,9 +160,9 @@ internal sealed class ProgressiveHedging
     }
 
     // For each bundle its value, bound and columns; or one number: +infinity if infeasible, -infinity if unbounded.
-    private double[][] SolveAll(Func<int, ConicProgram> programOf)
+    private double[][] SolveAll(double[] inputs, Func<int, ConicProgram> programOf)
     {
-        return context.Workers.Map(bundles.Length, (b, _) =>
+        return context.Workers.Map(bundles.Length, Fingerprint.Of(prices.Append(inputs)), (b, _) =>
         {
             var answer = bundles[b].Solve(programOf(b), context);
             context.Stop.ThrowIfRaised();

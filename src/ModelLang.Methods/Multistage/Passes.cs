@@ -34,7 +34,7 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
         bool feasible = true;
         for (int stage = 1; stage <= map.Program.Stages; stage++)
         {
-            double[][] results = context.Workers.Map(open.Count, (task, worker) =>
+            double[][] results = context.Workers.Map(open.Count, Inputs(open), (task, worker) =>
                 workers[worker][stage].Decide(open[task].Path, open[task].State, map[open[task].Path], Box,
                     context.Stop)?.Pack() ?? []);
             List<Visit> visits = [];
@@ -70,13 +70,17 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
             var tasks = visits.SelectMany(visit => Enumerable.Range(0, map[visit.Path].Latest.Length)
                 .Select(group => (visit, group))).ToList();
             double[][] results = context.Workers.Map(
-                tasks.Count, (task, worker) => SolveGroup(
-                    workers[worker][stage + 1], tasks[task].visit, tasks[task].group));
+                tasks.Count, ~Inputs(visits.Select(visit => (visit.Path, visit.State))),
+                (task, worker) => SolveGroup(workers[worker][stage + 1], tasks[task].visit, tasks[task].group));
             for (int first = 0; first < tasks.Count; first += map[tasks[first].visit.Path].Latest.Length)
                 added += Learn(tasks[first].visit, results.AsSpan(first, map[tasks[first].visit.Path].Latest.Length));
         }
         return added;
     }
+
+    private ulong Inputs(IEnumerable<(int[] Path, double[] State)> nodes) => !context.Workers.IsShared
+        ? 0
+        : Fingerprint.Of(nodes.Select(node => (double[])[map[node.Path].Cuts.Count, .. node.Path, .. node.State]));
 
     // The kind of result, the infeasible child if any, and then one or two affine functions of the state.
     private double[] SolveGroup(NodeWorker worker, Visit visit, int group)

@@ -15,7 +15,8 @@ internal static class Simulation
     {
         if (passes.Worker(0)[1].Decide([], [], map[[]], passes.Box, context.Stop) is not { } root)
             return (0, 0, []);
-        double[][] results = context.Workers.Map(paths / PathsPerTask, (task, worker) =>
+        ulong inputs = Fingerprint.Of(root.Columns, [root.Value, stream]);
+        double[][] results = context.Workers.Map(paths / PathsPerTask, inputs, (task, worker) =>
         {
             var random = new SplitMix(context.Options.Seed, (stream << 32) + task);
             double[] shortfalls = new double[PathsPerTask];

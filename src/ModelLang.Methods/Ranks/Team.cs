@@ -1,0 +1,99 @@
+using System.Diagnostics;
+
+namespace ModelLang.Methods.Ranks;
+
+/// <summary>
+/// Ranks that all run the same program and split only its loops. They meet at each loop and around each solve, and
+/// say what they are there for and with which inputs. A clock or an unlike processor can make these differ. The team
+/// then parts, and rank 0 goes on alone: no result is ever used for inputs other than its own.
+/// </summary>
+internal sealed class Team(IExchange exchange)
+{
+    private const int NoteLength = 5;
+    private const double PatientSeconds = 2;
+
+    private Stopwatch? sinceMishap;
+    private int busy;
+
+    public enum Purpose
+    {
+        Loop,
+        Problem,
+        Answer,
+        Leave,
+    }
+
+    /// <summary>The team of this process, in an MPI job.</summary>
+    public static Team? Current { get; set; }
+
+    public int Rank => exchange.Rank;
+    public int Size => exchange.Size;
+
+    /// <summary>The job is one solve, so the other ranks are not needed once its method ends.</summary>
+    public bool SolvesOnce { get; init; }
+
+    public Action? OnParting { get; init; }
+    public Action<string>? Warn { get; init; }
+
+    /// <summary>Gets each loop's tasks, bytes, the seconds of its tasks on all ranks, and its seconds here.</summary>
+    public Action<int, long, double, double>? OnLoop { get; init; }
+
+    public bool HasParted { get; private set; }
+
+    /// <summary>False inside a loop's task too, where a further loop stays on its rank.</summary>
+    public bool IsAvailable => !HasParted && Volatile.Read(ref busy) == 0;
+
+    /// <summary>How many solves are under way, one inside another.</summary>
+    public int Depth { get; set; }
+
+    public bool TryBeginLoop()
+    {
+        // Near a time limit the ranks part all the time, and nothing is lost by it.
+        if (sinceMishap?.Elapsed.TotalSeconds > PatientSeconds && Interlocked.Exchange(ref sinceMishap, null) != null)
+            Warn?.Invoke("the ranks fell out of step, as a time limit or unlike processors cause; rank 0 works alone");
+        return !HasParted && Interlocked.CompareExchange(ref busy, 1, 0) == 0;
+    }
+
+    public void EndLoop() => Volatile.Write(ref busy, 0);
+
+    /// <summary>Each rank's numbers and the sum of their seconds; or null if the team has parted.</summary>
+    public (ArraySegment<double>[] Parts, double Seconds)? Meet(
+        Purpose purpose, ulong inputs, double[] own, double seconds = 0)
+    {
+        if (HasParted)
+            return null;
+        double[] note = [(double)purpose, inputs >> 32, (uint)inputs, own.Length, seconds];
+        double[][] notes = [.. exchange.Gather(note, [.. Enumerable.Repeat(NoteLength, Size)]).Chunk(NoteLength)];
+        int odd = Array.FindIndex(notes, other => !other.AsSpan(0, 3).SequenceEqual(notes[0].AsSpan(0, 3)));
+        if (odd >= 0 || purpose == Purpose.Leave)
+        {
+            Part(notes, odd);
+            return null;
+        }
+        int[] counts = Array.ConvertAll(notes, other => (int)other[3]);
+        double[] all = exchange.Gather(own, counts);
+        var parts = new ArraySegment<double>[Size];
+        for (int rank = 0, at = 0; rank < Size; at += counts[rank++])
+            parts[rank] = new(all, at, counts[rank]);
+        return (parts, notes.Sum(other => other[4]));
+    }
+
+    /// <summary>Parts the team. A rank that has failed ends the job, unless rank 0 is leaving too.</summary>
+    public void Leave(bool failed = false) => Meet(Purpose.Leave, failed ? 1UL : 0, []);
+
+    private void Part(double[][] notes, int odd)
+    {
+        HasParted = true;
+        exchange.Dispose();
+        OnParting?.Invoke();
+        var wanted = (Purpose)notes[0][0];
+        if (wanted == Purpose.Leave)
+            return;
+        const string Help = "every node must see the same model and data files, and have the memory for them";
+        if (Array.FindIndex(notes, note => (Purpose)note[0] == Purpose.Leave && note[2] == 1) is >= 0 and var failed)
+            throw new RankException($"rank {failed} failed", Help);
+        if (wanted == Purpose.Problem && (Purpose)notes[odd][0] == wanted && Depth == 1)
+            throw new RankException($"rank {odd} compiled another problem than rank 0", Help);
+        sinceMishap = Stopwatch.StartNew();
+    }
+}
