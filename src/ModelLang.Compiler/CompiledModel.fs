@@ -51,6 +51,10 @@ type CompiledModel internal (world: Declarations, lowered: Lowering.Lowered) =
 
     member _.Program: StagedProgram = lowered.Emitted.Program
     member _.Steps: IReadOnlyList<PassRecord> = steps
+
+    /// Each player's optimality conditions, which are written out when they are first asked for.
+    member _.Systems: KktSystem[] = draft.Equilibrium.Systems.ToArray() |> Array.map _.Value
+
     member _.IsSampled: bool = isSampled
     member _.IsConservative: bool = steps |> Array.exists _.Exactness.IsConservative
     member _.IsRelaxed: bool = draft.Settings.Relax && hasIntegers

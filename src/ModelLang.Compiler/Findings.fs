@@ -29,6 +29,13 @@ type PassRecord(name: string, span: Span, mathematics: string, assumptions: stri
     member val Binaries = 0 with get, set
     member val BigMs = List<BigM>()
 
+/// One of a player's optimality conditions: "stationarity" of a variable, or a constraint or bound as an "equation",
+/// an "inequality" or a "complementarity". The subject is that entry, and the statement declares it.
+type KktLine = { Kind: string; Statement: string; Subject: string; Stage: int; Text: string; Latex: string }
+
+[<NoComparison; NoEquality>]
+type KktSystem = { Player: string; Index: obj[]; Lines: KktLine[] }
+
 /// An index holds int64s and strings. A value is a float, a string, a bool, an array of these, or null if undefined.
 [<NoComparison; NoEquality>]
 type Entry = { Index: obj[]; Value: obj }

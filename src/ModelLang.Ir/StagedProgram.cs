@@ -53,6 +53,9 @@ public sealed record StagedProgram
 
     public ICutSeparator? Cuts { get; init; }
 
+    /// <summary>Set if the template holds the optimality conditions of players.</summary>
+    public Game? Game { get; init; }
+
     public int Stages => Levels.Count + 1;
 
     /// <summary>A program with one stage.</summary>

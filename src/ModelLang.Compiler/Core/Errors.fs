@@ -67,6 +67,9 @@ module Codes =
     [<Literal>]
     let Approximation = "E504"
 
+    [<Literal>]
+    let Player = "E520"
+
 [<RequireQualifiedAccess>]
 module Limits =
     /// Members of a set, or entries of one declaration.

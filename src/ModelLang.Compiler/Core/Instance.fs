@@ -277,6 +277,17 @@ type internal Objective = { Value: Affine; Maximize: bool; Origin: Provenance }
 [<NoComparison; NoEquality>]
 type internal Variable = { Block: Block; Axes: int[]; ColumnOf: int -> int }
 
+/// One member of a `player` statement, with the columns, rows and requirements that its block declares.
+[<NoComparison; NoEquality>]
+type internal Contestant =
+    {
+        Origin: Provenance
+        Columns: int[]
+        Rows: int[]
+        Requirements: Requirement[]
+        Objective: Objective option
+    }
+
 /// The model with its sets expanded and its randomness still symbolic. Passes append to its rows and columns.
 [<Sealed>]
 type internal Instance(nowhere: Span) =
@@ -285,6 +296,7 @@ type internal Instance(nowhere: Span) =
     member val Requirements = ResizeArray<Requirement>()
     member val Cuts = ResizeArray<Requirement>()
     member val Variables = ResizeArray<Variable>()
+    member val Players = ResizeArray<Contestant>()
 
     member val Objective: Objective =
         let block = { Name = "objective"; Span = nowhere; Keys = Sets.unit; Role = "" }

@@ -47,6 +47,9 @@ type internal World(context: Context) =
     member val Functions = Dictionary<Symbol, Function>(HashIdentity.Reference)
     member val CallDepth = 0 with get, set
 
+    /// The player of each declaration that is one player's copy.
+    member val Owners = Dictionary<Symbol, Provenance>(HashIdentity.Reference)
+
     /// No new column can stand for anything here: in data, and after the solve.
     member val IsNumeric = false with get, set
 

@@ -13,8 +13,9 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
     inherit World(context)
 
     let trail = Trail()
-    let built: Entries[] = Array.zeroCreate model.Symbols.Length
-    let starting: (int -> string) option[] = Array.create model.Symbols.Length None
+    let built = Dictionary<Symbol, Entries>(HashIdentity.Reference)
+    let starting = Dictionary<Symbol, int -> string>(HashIdentity.Reference)
+    let roster = Roster model
     let domains = Dictionary<Symbol, Domain>(HashIdentity.Reference)
     let variables = Dictionary<Symbol, Variable>(HashIdentity.Reference)
     let tables = context.Settings.Tables
@@ -150,7 +151,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
 
     let variable (domain: Domain) : Entries =
         let variable = Decisions.variable context domain
-        variables[domain.Symbol] <- variable
+        variables[domain.Symbol] <- { variable with Block = { variable.Block with Keys = domain.Keys } }
         let columnOf = variable.ColumnOf
         { new Entries(domain.Keys, domain.Axes) with
             member _.Get position = Value.column (columnOf position)
@@ -181,6 +182,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
     /// Tests of data that need every law to be known.
     member val LaterChecks = ResizeArray<unit -> unit>()
     member _.Model: Model = model
+    member _.Roster: Roster = roster
     member _.VariableOf(symbol: Symbol) : Variable = variables[symbol]
 
     member _.DomainOf(symbol: Symbol) : Domain =
@@ -191,28 +193,29 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
     override _.Entries(symbol, usedAt) =
         if model.Faulty.Contains symbol.Id then
             raise (AlreadyReported())
-        if isNull built[symbol.Id] then
-            if starting[symbol.Id].IsSome then
-                trail.Cycle(starting[symbol.Id].Value, 0, symbol.Syntax.Name.Span)
+        if not (built.ContainsKey symbol) then
+            if starting.ContainsKey symbol then
+                trail.Cycle(starting[symbol], 0, symbol.Syntax.Name.Span)
             checkStack usedAt
-            starting[symbol.Id] <- Some(fun _ -> "`" + symbol.Name + "`")
-            trail.Push(starting[symbol.Id].Value, 0)
+            starting[symbol] <- fun _ -> "`" + symbol.Name + "`"
+            trail.Push(starting[symbol], 0)
             try
-                built[symbol.Id] <-
+                built[symbol] <-
                     match symbol.Kind, symbol.Syntax.Body with
                     | Kind.Def, _ -> Value.entries Sets.empty [||] Value.column
                     | Kind.Set, _ -> set (this.DomainOf symbol)
+                    | Kind.Param, _ when roster.Indices.ContainsKey symbol -> roster.Indices[symbol]
                     | Kind.Param, _ -> parameter (this.DomainOf symbol)
                     | Kind.Random, _ -> random (this.DomainOf symbol)
                     | Kind.Var, _ -> variable (this.DomainOf symbol)
                     | (Kind.Let | Kind.Report | Kind.Minimize | Kind.Maximize), Body.Expr expr ->
                         shared (this.DomainOf symbol) expr
-                    | Kind.Player, _ -> unsupported usedAt "a `player`"
+                    | Kind.Player, _ -> roster.Seat(this, this.DomainOf symbol)
                     | _ -> fail Codes.Type usedAt ("`" + symbol.Name + "` has no value that an expression could use")
             finally
                 trail.Pop()
-                starting[symbol.Id] <- None
-        built[symbol.Id]
+                starting.Remove symbol |> ignore
+        built[symbol]
 
     override _.Dual(_, usedAt) =
         failWithHelp Codes.Type usedAt "`dual` is known only after the solve" "use it in a `report`"

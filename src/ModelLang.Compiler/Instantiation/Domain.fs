@@ -36,14 +36,23 @@ type internal Domain(world: World, symbol: Symbol) =
             |> Diagnostic.help "only a constraint, a cut or a sum may be filtered by random data"
             |> refuse
 
+    /// A player's entries are named `player.name`, with the player's index first.
+    let name, named =
+        match world.Owners.TryGetValue symbol with
+        | true, owner when owner.Key.Length = 0 -> owner.Block.Name + "." + symbol.Name, keys
+        | true, owner ->
+            owner.Block.Name + "." + symbol.Name,
+            ProductSet([| Sets.ofKeys owner.Key.Length [ owner.Key ]; keys |], keys.Count)
+        | _ -> symbol.Name, keys
+
     member _.Symbol: Symbol = symbol
     member _.Keys: MemberSet = keys
     member _.Axes: int[] = axes
     member _.Count: int = keys.Count
     member _.IsIndexed: bool = loop.IsSome
-    member val Block: Block = { Name = symbol.Name; Span = symbol.Syntax.Name.Span; Keys = keys; Role = "" }
+    member val Block: Block = { Name = name; Span = symbol.Syntax.Name.Span; Keys = named; Role = "" }
     member this.Origin(position: int) : Provenance = { Block = this.Block; Entry = position }
-    member _.Shown(position: int) : string = "`" + Member.showEntry symbol.Name (keys.Key position) + "`"
+    member _.Shown(position: int) : string = "`" + Member.showEntry name (named.Key position) + "`"
 
     /// The random filter of an entry, or null.
     member _.Guard(position: int) : Slot = if guards.Count = 0 then null else guards[position]

@@ -33,6 +33,21 @@ let private name (env: Surroundings) (span: Span) (text: string) : Code =
             failWithHelp Codes.Type span "`Reals` cannot be listed" "it serves only in min(e for t in Reals)"
         | None, _ -> fail Codes.Type span ("unknown name `" + text + "`")
 
+/// A declaration of whichever player the target gives.
+let private field (span: Span) (target: Code) (wanted: Name) (find: Symbol -> Entries) : Code =
+    let known = Collections.Generic.Dictionary<Scope, Code>(HashIdentity.Reference)
+    let rec read (player: Value) : Value =
+        match player.Form with
+        | Form.Player scope ->
+            if not (known.ContainsKey scope) then
+                match scope.FindValue wanted.Text with
+                | Some symbol when symbol.Owner.IsSome -> known[scope] <- declared span symbol (fun () -> find symbol)
+                | _ -> fail Codes.Type wanted.Span ("the player " + quote target.Span + " has no `" + wanted.Text + "`")
+            known[scope].Eval null
+        | Form.Switch switch -> Value.mapCases read switch
+        | _ -> Value.mismatch target.Span "a player" player
+    code span (fun frame -> read (target.Eval frame))
+
 /// For each formal its argument, if it has one.
 let private matchArguments (callee: string) (formals: string[]) (arguments: Argument[]) : Expr option[] =
     let matched = Array.create formals.Length None
@@ -134,7 +149,8 @@ let rec compile (env: Surroundings) (expr: Expr) : Code =
             context.Space.HasDroppedSet <- true
             plain.Eval frame)
     | Node.CallOver(_, _, set) -> code span (fun _ -> unsupported span ("a worst case over the set " + quote set.Span))
-    | Node.Field _ -> code span (fun _ -> unsupported span "a player's field")
+    | Node.Field(target, wanted) ->
+        field span (compile env target) wanted (fun symbol -> env.World.Entries(symbol, span))
 
 and private negated (env: Surroundings) (span: Span) (inner: Expr) : Code =
     let operand = compile env inner
@@ -274,11 +290,14 @@ and private dual (env: Surroundings) (span: Span) (argument: Expr) : Code =
         match argument.Node with
         | Node.Index(target, indices) -> target, indices
         | _ -> argument, [||]
-    match symbolOf target with
-    | None -> fail Codes.Type argument.Span "`dual` takes the name of a constraint"
-    | Some symbol ->
-        let duals = declared target.Span symbol (fun () -> env.World.Dual(symbol, span))
-        if indices.Length = 0 then
-            duals
-        else
-            Operators.index env.Context span duals (Array.map (compile env) indices)
+    let notAConstraint () = fail Codes.Type argument.Span "`dual` takes the name of a constraint"
+    let dualsOf (symbol: Symbol) = if symbol.Kind.IsConstraint then env.World.Dual(symbol, span) else notAConstraint ()
+    let duals =
+        match symbolOf target, target.Node with
+        | Some symbol, _ -> declared target.Span symbol (fun () -> dualsOf symbol)
+        | None, Node.Field(player, wanted) -> field target.Span (compile env player) wanted dualsOf
+        | None, _ -> notAConstraint ()
+    if indices.Length = 0 then
+        duals
+    else
+        Operators.index env.Context span duals (Array.map (compile env) indices)

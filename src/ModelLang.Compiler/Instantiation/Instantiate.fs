@@ -89,8 +89,8 @@ let run (model: Model) (settings: CompileSettings) (diagnostics: ResizeArray<Dia
     let world = start model settings diagnostics
     let context, nowhere = world.Context, world.Context.Origin.Block.Span
     let each (wanted: Symbol -> bool) (step: Symbol -> unit) =
-        for symbol in model.Symbols do
-            if symbol.Owner.IsNone && wanted symbol && not (world.Model.Faulty.Contains symbol.Id) then
+        for symbol in Array.append (model.Symbols |> Array.filter _.Owner.IsNone) world.Roster.Symbols do
+            if wanted symbol && not (world.Model.Faulty.Contains symbol.Id) then
                 if not (attempt diagnostics symbol.Syntax.Name.Span (fun () -> step symbol)) then
                     world.Model.Faulty.Add symbol.Id |> ignore
     let withBody (step: Symbol -> Expr -> unit) (symbol: Symbol) =
@@ -107,19 +107,21 @@ let run (model: Model) (settings: CompileSettings) (diagnostics: ResizeArray<Dia
     // Randoms come first, since a statistic anywhere else is taken over the scenarios of them all.
     each _.Kind.IsRandom force
     context.Space.IsClosed <- true
+    each _.Kind.IsPlayer force
     each (fun symbol -> symbol.Kind.IsSet || symbol.Kind.IsParam) force
     for check in world.LaterChecks do
         attempt diagnostics nowhere check |> ignore
     each _.Kind.IsAssert (withBody (fun symbol -> assertion world (world.DomainOf symbol)))
-    each _.Kind.IsPlayer force
     each _.Kind.IsVar (fun symbol ->
         world.Entries(symbol, symbol.Syntax.Name.Span) |> ignore
-        context.Instance.Variables.Add(world.VariableOf symbol))
+        if symbol.Owner.IsNone then
+            context.Instance.Variables.Add(world.VariableOf symbol))
     attempt diagnostics nowhere (fun () ->
         for chosen in Option.toList (chooseObjective model settings.Objective) do
             each (fun symbol -> obj.ReferenceEquals(symbol, chosen)) (withBody (objective world)))
     |> ignore
     each _.Kind.IsConstraint (withBody (fun symbol -> Decisions.constraints context (world.DomainOf symbol)))
+    PlayerBlocks.collect world (attempt diagnostics nowhere >> ignore)
     if settings.Cuts then
         each _.Kind.IsCut (withBody (fun symbol -> Decisions.cuts context (world.DomainOf symbol)))
     world

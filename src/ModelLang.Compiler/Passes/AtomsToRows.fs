@@ -22,7 +22,7 @@ type Dispatcher(draft: Draft) =
         match atom with
         | Atom.Expectation a ->
             draft.Begin(RiskToRows.passOf draft atom)
-            draft.Bound(side, a)
+            draft.Bound(side, draft.Equilibrium.InMean side.Sign a)
         | Atom.Probability condition -> ChanceToBinaries.probability draft side condition
         | _ when side.IsBelow -> RiskToRows.wrongSide draft atom
         | _ -> RiskToRows.above draft atom (draft.Bound(side, atom.Arguments[0]))

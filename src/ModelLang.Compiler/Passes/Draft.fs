@@ -64,6 +64,7 @@ type internal Draft(context: Context) =
     member val Cones = ResizeArray<ConeRows>()
     member val Indicators = ResizeArray<Indicator>()
     member val Ceilings = ResizeArray<Ceiling>()
+    member val Equilibrium = Players.Equilibrium()
 
     /// What waits for the ceilings.
     member val Waiting = ResizeArray<unit -> unit>()

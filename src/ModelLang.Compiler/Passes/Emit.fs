@@ -172,6 +172,7 @@ let program (draft: Draft) (goal: Goal) (cuts: CutsToSeparator.Inequality[]) : E
                 ),
             ConeOffsets = (coneEntries |> Array.map (snd >> _.Constant)),
             Indicators = indicators,
+            Sos1 = (draft.Equilibrium.Pairs.ToArray() |> Array.map renumbered),
             ColumnName = Func<int, string>(fun column -> (columns.Origins.Item(keptAt column)).Label),
             RowName = Func<int, string>(fun row -> (rows.Origins.Item row).Label)
         )
@@ -180,6 +181,8 @@ let program (draft: Draft) (goal: Goal) (cuts: CutsToSeparator.Inequality[]) : E
             null
         else
             CutsToSeparator.Separator(columns, cuts, columnOf, number objective true true 1.0)
+
+    let game = draft.Equilibrium.Game columnOf (number objective false false 1.0)
 
     let columnStage, rowStage = perColumn columns.Stage, prefix rows.Stage rows.Count
     let hasLater (stages: int[]) = MemoryExtensions.ContainsAnyExcept(ReadOnlySpan stages, 1)
@@ -199,6 +202,7 @@ let program (draft: Draft) (goal: Goal) (cuts: CutsToSeparator.Inequality[]) : E
             SlotUses = uses.ToArray(),
             Levels = (if tree.IsSome then tree.Value.Levels else [||]),
             Measure = goal.Measure,
-            Cuts = separator
+            Cuts = separator,
+            Game = game
         )
     { Program = staged; ColumnOf = columnOf; Kept = keptAt; Tree = tree }

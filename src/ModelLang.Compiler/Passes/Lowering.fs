@@ -13,6 +13,7 @@ let prepare (draft: Draft) (diagnostics: ResizeArray<Diagnostic>) : Emit.Goal * 
     let instance = draft.Context.Instance
     let attempt (step: unit -> unit) = Instantiate.attempt diagnostics draft.Span step |> ignore
     let dispatcher = AtomsToRows.Dispatcher draft
+    Players.Games.lower draft (fun step -> Instantiate.attempt diagnostics draft.Span step)
     let parts: ObjectiveToCost.Parts ref = ref { Plain = Affine.constant 0.0; Risks = [||]; Quadratic = [||] }
     attempt (fun () -> parts.Value <- ObjectiveToCost.split draft dispatcher)
     let failed = System.Collections.Generic.HashSet<Block>(HashIdentity.Reference)
@@ -20,6 +21,7 @@ let prepare (draft: Draft) (diagnostics: ResizeArray<Diagnostic>) : Emit.Goal * 
         if
             not (
                 failed.Contains requirement.Origin.Block
+                || draft.Equilibrium.Taken.Contains requirement
                 || Instantiate.attempt diagnostics draft.Span (fun () -> dispatcher.Require requirement)
             )
         then

@@ -70,7 +70,7 @@ let split (draft: Draft) (dispatcher: AtomsToRows.Dispatcher) : Parts =
     if isFlat then
         { Plain = objective.Value; Risks = [||]; Quadratic = [||] }
     else
-        let plain = plain.ToAffine()
+        let plain = draft.Equilibrium.InMean 1.0 (plain.ToAffine())
         let isCertain = draft.Space.Stages = 1 || (risks.Count = 0 && columns.StageOf plain = 1)
         let linear, quadratic =
             match (if isCertain then QuadraticToCones.trySquares draft plain else None) with

@@ -26,6 +26,8 @@ and [<RequireQualifiedAccess; NoComparison; NoEquality>] internal Form =
     /// A list's entry that is there only where a random filter holds.
     | Guarded of Slot * Value
     | Law of name: string * arguments: Value[] * Span
+    /// A player, by the scope of its declarations.
+    | Player of ModelLang.Semantics.Scope
     /// A case that is an error only if some scenario picks it.
     | Undefined of Diagnostic
 
@@ -106,6 +108,7 @@ module internal Value =
         | Form.Switch switch -> "random, and may be " + describe switch.Cases[0]
         | Form.Guarded _ -> "filtered by random data"
         | Form.Law _ -> "a law"
+        | Form.Player _ -> "a player"
         | Form.Undefined _ -> "undefined"
 
     let mismatch (span: Span) (expected: string) (value: Value) : 'a =
