@@ -27,6 +27,8 @@ internal static class MethodCatalog
                 "choose one of auto, extensive, benders, generate, sddp, hedging");
         }
 
+        if (program.Game is not null)
+            return new($"{method} does not take players, whose conditions are solved as one", UseExtensive);
         if (program.Stages == 1)
             return new($"{method} needs scenarios, and this problem has one stage", UseExtensive);
         var index = new TemplateIndex(program);
@@ -71,6 +73,8 @@ internal static class MethodCatalog
 
     public static MethodChoice Pick(StagedProgram program, MethodOptions options)
     {
+        if (program.Game is not null)
+            return new(Extensive, "the players' conditions are solved as one, from starts that best responses give");
         if (program.Stages == 1)
             return new(Extensive, "the problem has one stage");
         double entries = ExtensiveForm.Entries(program);

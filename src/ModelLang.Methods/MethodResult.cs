@@ -61,6 +61,12 @@ public sealed record MethodResult(Outcome Outcome, string Method, string Solver)
     /// <summary>When unbounded, the columns that run away, fastest first.</summary>
     public IReadOnlyList<Runaway> Runaways { get; init; } = [];
 
+    /// <summary>For a game, what each player would gain by deviating from the policy.</summary>
+    public IReadOnlyList<Equilibria.Deviation> Deviations { get; init; } = [];
+
+    /// <summary>Why a game is infeasible.</summary>
+    public Equilibria.NoEquilibrium? NoEquilibrium { get; init; }
+
     /// <summary>Why the run failed or was refused.</summary>
     public string? Message { get; init; }
 
