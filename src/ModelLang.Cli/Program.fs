@@ -48,7 +48,7 @@ let private complain (message: string) (code: int) : int =
 [<EntryPoint>]
 let main (arguments: string[]) : int =
     try
-        dispatch arguments
+        ModelLang.Methods.Ranks.MpiJob.Run(arguments, Func<string[], int> dispatch)
     with
     | :? ArguParseException as error when error.ErrorCode = ErrorCode.HelpText ->
         Console.WriteLine error.Message
