@@ -126,10 +126,24 @@ let private step (writer: TextWriter) (step: Rewrite) : unit =
     ]
     |> table writer (step.Pass + place + " (" + step.Guarantee.Word() + ")")
 
+let private gainRow (entry: PlayerGain) : string * string =
+    indexed entry.Player entry.Index, (if entry.Gain.HasValue then show entry.Gain.Value else "not finite")
+
+let private conditions (writer: TextWriter) (player: PlayerConditions) : unit =
+    let row (line: KktCondition) =
+        (if line.Kind = "stationarity" then "d/d " else "") + printable line.Subject, printable line.Text
+    player.Conditions
+    |> Seq.groupBy (fun line -> line.Kind = "stationarity", line.Statement)
+    |> Seq.collect (snd >> Seq.map row >> Seq.toArray >> shortened)
+    |> Seq.toList
+    |> table writer ("KKT system of " + indexed player.Player player.Index)
+
 let write (writer: TextWriter) (result: Result) : unit =
     if result.Status <> Status.Error || result.Objective.HasValue then
         table writer "" (summary result)
         table writer "decisions" (quantities result.Variables)
         table writer "reports" (quantities result.Reports)
+        table writer "gain from deviating" (result.Gains |> Seq.map gainRow |> Seq.toArray |> shortened)
         table writer "these cannot all hold" (result.Conflict |> Seq.map conflictRow |> Seq.toArray |> shortened)
         Seq.iter (step writer) result.Explanation
+        Seq.iter (conditions writer) result.Kkt

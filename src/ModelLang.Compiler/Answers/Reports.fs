@@ -85,7 +85,12 @@ let evaluate
     (solution: Solution)
     (diagnostics: ResizeArray<Diagnostic>)
     : NamedEntries[] =
-    let world = Solved(stated, solution.Column, duals stated draft solution)
+    let dualsOf (symbol: Symbol) (usedAt: Span) =
+        if symbol.Owner.IsSome then
+            PlayerReports.prices draft solution (stated.DomainOf symbol)
+        else
+            duals stated draft solution symbol usedAt
+    let world = Solved(stated, solution.Column, dualsOf)
     let report (symbol: Symbol) =
         let span, faults, found = symbol.Syntax.Name.Span, ResizeArray<Diagnostic>(), ResizeArray<Entry>()
         Instantiate.attempt faults span (fun () ->
@@ -117,9 +122,8 @@ let evaluate
             IsIndexed = symbol.Syntax.Domain.IsSome || found.Count <> 1 || found[0].Index.Length > 0
             Entries = found.ToArray()
         }
-    stated.Model.Symbols
-    |> Array.filter (fun symbol -> symbol.Kind.IsReport && symbol.Owner.IsNone)
-    |> Array.map report
+    let own = stated.Model.Symbols |> Array.filter (fun symbol -> symbol.Kind.IsReport && symbol.Owner.IsNone)
+    Array.append (Array.map report own) (PlayerReports.all stated report)
 
 /// The stage-1 entries of each variable that has any.
 let variables (instance: Instance) (solution: Solution) : NamedEntries[] =

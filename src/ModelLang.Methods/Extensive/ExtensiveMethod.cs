@@ -1,5 +1,6 @@
 using ModelLang.Ir;
 using ModelLang.Methods.Diagnosis;
+using ModelLang.Methods.Equilibria;
 using ModelLang.Solvers;
 
 namespace ModelLang.Methods.Extensive;
@@ -16,15 +17,18 @@ internal static class ExtensiveMethod
         void Save(double[] point) => context.Checkpoint?.Save(() => [point], final: true);
         void Report(long count, double best, double bound) => context.Report("solve", count, best, bound);
         double[]? saved = context.Checkpoint?.Records is [var record] ? record : null;
-        var start = saved is null && StateSearch.Applies(expansion) ? StateSearch.Start(expansion, context) : null;
-        var answer = solver.Solve(form, context.Settings with
+        var game = program.Game is null ? null : new EquilibriumSearch(expansion, context);
+        bool searchesState = saved is null && game is null && StateSearch.Applies(expansion);
+        var start = searchesState ? StateSearch.Start(expansion, context) : null;
+        var settings = context.Settings with
         {
             Threads = options.Threads,
             Start = saved ?? start,
             Improved = context.Checkpoint is null ? null : Save,
             Progress = options.Progress is null ? null : Report,
-        });
-        context.Solver = solver.Name;
+        };
+        var answer = game?.Solve(form, solver, settings) ?? solver.Solve(form, settings);
+        context.Solver = solver.Name == SolverCatalog.Auto ? context.Solver : solver.Name;
         // A solver that is stopped before it looks at the start does not hand it back.
         if (answer is { Status: SolveStatus.Stopped, Columns: null } && start is not null)
             answer = answer with { Columns = start, Objective = form.ObjectiveAt(start) };
@@ -34,6 +38,8 @@ internal static class ExtensiveMethod
             case SolveStatus.Failed:
                 return context.Failure(
                     answer.Message, "rescale the model's units, tighten its bounds, or try another --solver");
+            case SolveStatus.Infeasible when game is not null:
+                return game.WhyInfeasible();
             case SolveStatus.Infeasible:
                 var conflict = ConflictFinder.Find(options.ExhaustCuts ? form : expansion.Form, context.Stop);
                 return context.Result(Outcome.Infeasible) with { Conflict = expansion.ToTemplate(conflict) };
@@ -61,6 +67,6 @@ internal static class ExtensiveMethod
             context.Warn(stall);
         var result = context.Answer(
             new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());
-        return result with { Residuals = answer.Residuals };
+        return result with { Residuals = answer.Residuals, Deviations = game?.Certify(values) ?? [] };
     }
 }

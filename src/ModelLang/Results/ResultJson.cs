@@ -34,6 +34,11 @@ internal sealed class ResultJson(Utf8JsonWriter json)
             Fields("verification", "passed", verification.Passed, "largestViolation", verification.LargestViolation);
         if (result.Residuals is { } residuals)
             Fields("residuals", "primal", residuals.Primal, "dual", residuals.Dual, "gap", residuals.Gap);
+        if (result.Gains.Count > 0)
+        {
+            List("players", result.Gains, entry => Fields(
+                null, "player", entry.Player, "index", entry.Index, "gain", entry.Gain));
+        }
         if (result.Size is { } size)
             Fields("size", "rows", size.Rows, "columns", size.Columns, "nonzeros", size.Nonzeros);
         Fields("seconds", "compile", Math.Round(result.CompileSeconds, 3), "solve", Math.Round(result.SolveSeconds, 3));
@@ -47,6 +52,8 @@ internal sealed class ResultJson(Utf8JsonWriter json)
         }
         if (result.Explanation.Count > 0)
             List("explanation", result.Explanation, Step);
+        if (result.Kkt.Count > 0)
+            List("kkt", result.Kkt, Conditions);
         List("diagnostics", result.Diagnostics, entry => Fields(
             null, "severity", entry.IsError ? "error" : "warning", "code", entry.Code, "file", entry.File, "line", entry.Line,
             "column", entry.Column, "message", entry.Message, "help", entry.Help));
@@ -59,6 +66,14 @@ internal sealed class ResultJson(Utf8JsonWriter json)
             "assumptions", step.Assumptions, "guarantee", step.Guarantee.Word(), "rows", step.Rows, "columns", step.Columns,
             "binaries", step.Binaries);
         List("bigM", step.BigMs, m => Fields(null, "row", m.Row, "least", m.Least, "largest", m.Largest, "source", m.Source));
+    });
+
+    private void Conditions(PlayerConditions player) => Object(null, () =>
+    {
+        Pairs("player", player.Player, "index", player.Index);
+        List("conditions", player.Conditions, line => Fields(
+            null, "kind", line.Kind, "statement", line.Statement, "subject", line.Subject, "stage", line.Stage,
+            "text", line.Text, "latex", line.Latex));
     });
 
     private void Quantities(string name, IReadOnlyList<Quantity> quantities) => Object(name, () =>

@@ -16,6 +16,7 @@ internal sealed class CompiledProblem(CompiledModel model) : IProblem
     public bool IsRelaxed => model.IsRelaxed;
     public bool WantsDuals => model.WantsDuals;
     public IReadOnlyList<Rewrite> Steps => [.. model.Steps.Select(StepOf)];
+    public IReadOnlyList<PlayerConditions> Kkt => Array.ConvertAll(model.Systems, Games.ConditionsOf);
 
     public Suspect Blame(ConflictItem item)
     {

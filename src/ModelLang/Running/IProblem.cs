@@ -26,6 +26,7 @@ internal interface IProblem
     bool IsRelaxed { get; }
     bool WantsDuals { get; }
     IReadOnlyList<Rewrite> Steps { get; }
+    IReadOnlyList<PlayerConditions> Kkt => [];
 
     Suspect Blame(ConflictItem item);
 

@@ -53,6 +53,7 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
     {
         Method = MethodRunner.Choose(problem.Program, settings).Method,
         Explanation = Explanations.Steps(problem, settings),
+        Kkt = problem.Kkt,
     };
 
     public Result Write(string path, bool fixedMps)
@@ -94,7 +95,7 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
             Outcome.Refused => result.Noting(Diagnostic.Of("E601", solved.Message!, solved.Help)) with { Status = Status.Error },
             _ => Failure(result, "E602", solved.Message ?? "the solver failed", solved.Help),
         };
-        return result with { SolveSeconds = clock.Elapsed.TotalSeconds - compileSeconds };
+        return Games.Judge(result, problem, solved) with { SolveSeconds = clock.Elapsed.TotalSeconds - compileSeconds };
     }
 
     private static Result Failure(Result result, string code, string title, string? help) =>
