@@ -26,6 +26,9 @@ type CompileSettings() =
     /// JSON files or workbooks, as `--data` gives them; a later one wins.
     member val DataFiles: IReadOnlyList<string> = [||] with get, set
 
+    /// Names that a program has bound, each with the text of a JSON data file. They win over the files.
+    member val BoundData: IReadOnlyList<KeyValuePair<string, string>> = [||] with get, set
+
     /// Null for the first.
     member val Objective: string = null with get, set
     member val Samples: Nullable<int> = Nullable() with get, set

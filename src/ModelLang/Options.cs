@@ -59,6 +59,7 @@ public sealed partial record Options
     internal Options Over(Options others) => new()
     {
         Assignments = Assignments,
+        Bound = Bound,
         DataFiles = [.. others.DataFiles, .. DataFiles],
         Objective = Objective ?? others.Objective,
         Samples = Samples ?? others.Samples,

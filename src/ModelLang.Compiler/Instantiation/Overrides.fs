@@ -55,7 +55,8 @@ let rec private valueOfJson (span: Span) (isSet: bool) (depth: int) (json: JsonE
     | JsonValueKind.Object ->
         let pairs = [| for field in json.EnumerateObject() -> [| Member.parse field.Name |], inner field.Value |]
         Collections.byKey span pairs (fun _ -> span)
-    | JsonValueKind.Number when Double.IsFinite(json.GetDouble()) -> Value.number (json.GetDouble())
+    | JsonValueKind.Number when Double.IsFinite(json.GetDouble()) || json.GetRawText().TrimStart '-' = "1e999" ->
+        Value.number (json.GetDouble())
     | JsonValueKind.String -> Value.text (json.GetString())
     | JsonValueKind.True
     | JsonValueKind.False -> Value.truth (json.GetBoolean())
@@ -65,11 +66,7 @@ let rec private valueOfJson (span: Span) (isSet: bool) (depth: int) (json: JsonE
             span
             (quote span + " holds " + json.GetRawText() + ", which is not a value that a model can use")
 
-let private readJson (model: Model) (path: string) : (Symbol * Override) list =
-    let source =
-        match SourceFile.read path with
-        | Ok source -> source
-        | Error diagnostic -> refuse diagnostic
+let private parseJson (model: Model) (source: SourceText) : (Symbol * Override) list =
     let at (start: int) (length: int) =
         {
             Source = source
@@ -105,6 +102,9 @@ let private readJson (model: Model) (path: string) : (Symbol * Override) list =
             symbol, Override.Given(valueOfJson span symbol.Kind.IsSet depth field.Value, span)
     ]
 
+let private readJson (model: Model) (path: string) : (Symbol * Override) list =
+    SourceFile.read path |> Result.defaultWith refuse |> parseJson model
+
 let private readWorkbook (model: Model) (settings: CompileSettings) (path: string) : (Symbol * Override) list =
     let label = SourceText("--data", path)
     let span = { Source = label; Start = 0; End = path.Length }
@@ -128,6 +128,10 @@ let collect
         attempt (fun () ->
             let isWorkbook = Path.GetExtension(path).StartsWith(".xls", StringComparison.OrdinalIgnoreCase)
             for symbol, value in (if isWorkbook then readWorkbook model settings path else readJson model path) do
+                overrides[symbol] <- value)
+    for KeyValue(name, text) in settings.BoundData do
+        attempt (fun () ->
+            for symbol, value in parseJson model (SourceText("the value bound to " + name, text)) do
                 overrides[symbol] <- value)
     for assignment in settings.Assignments do
         attempt (fun () ->

@@ -38,6 +38,7 @@ internal static class Compiling
     {
         Assignments = options.Assignments,
         DataFiles = options.DataFiles,
+        BoundData = options.Bound,
         Objective = options.Objective!,
         Samples = options.Samples,
         Seed = options.Seed ?? 1,
