@@ -13,7 +13,14 @@ type internal Solution(space: RandomSpace, emitted: Emit.Emitted, policy: IPolic
 
     let template = emitted.Program.Template
     let levels = if emitted.Tree.IsSome then space.Full.Levels.Value else [||]
-    let count = if emitted.Tree.IsSome then space.Full.Count else 1
+
+    /// With two stages, equal scenarios are one node and share its decisions.
+    let count =
+        match levels with
+        | [||] -> 1
+        | [| only |] -> only.Conditional.Length
+        | _ -> space.Full.Count
+
     let width = template.ColumnCount + (if withDuals then template.RowCount else 0)
     let kept: (float[] * float[])[] = if float count * float width <= MostKept then Array.zeroCreate count else null
 
@@ -34,9 +41,10 @@ type internal Solution(space: RandomSpace, emitted: Emit.Emitted, policy: IPolic
         space.Decide <-
             fun leaves ->
                 let scenario = if levels.Length = 0 then 0 else leaves.Scenario
-                if not (isNull kept) && obj.ReferenceEquals(kept[scenario], null) then
-                    kept[scenario] <- follow scenario null null
-                let columns, duals = if isNull kept then follow scenario leaves.Columns leaves.Duals else kept[scenario]
+                let place = if levels.Length = 1 then levels[0].NodeOf[scenario] else scenario
+                if not (isNull kept) && obj.ReferenceEquals(kept[place], null) then
+                    kept[place] <- follow scenario null null
+                let columns, duals = if isNull kept then follow scenario leaves.Columns leaves.Duals else kept[place]
                 leaves.Columns <- columns
                 leaves.Duals <- duals
 
