@@ -41,6 +41,13 @@ internal sealed unsafe class ScipModel : IDisposable
             Check(SCIPsetRealParam(scip, "numerics/feastol"u8, settings.Careful ? 1e-8 : 1e-7));
         if (settings.Careful)
             Check(SCIPsetPresolving(scip, SettingOff, 1));
+        if (program.Sos1.Length > 0)
+        {
+            // What SCIP 10 derives from the graph of the sets can cut off the optimum, so it only branches on them.
+            Check(SCIPsetIntParam(scip, "constraints/SOS1/maxprerounds"u8, 0));
+            Check(SCIPsetIntParam(scip, "constraints/SOS1/sepafreq"u8, -1));
+            Check(SCIPsetBoolParam(scip, "constraints/SOS1/implprop"u8, 0));
+        }
         Check(SCIPcreateProbBasic(scip, "model"u8));
         Check(SCIPsetObjsense(scip, program.Maximize ? -1 : 1));
         Check(SCIPaddOrigObjoffset(scip, program.Constant));
