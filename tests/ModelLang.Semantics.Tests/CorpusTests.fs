@@ -28,7 +28,7 @@ let private checkExample (text: string) =
     let read (path: string) =
         match path with
         | "base.sopt" -> Ok(SourceText(path, "param budget = 10"))
-        | "latin1.sopt" -> SourceFile.decode path (Text.Encoding.Latin1.GetBytes "# café")
+        | "plan.xlsx" -> SourceFile.decode path [| 0x50uy; 0x4Buy; 3uy; 4uy; 20uy; 0uy |]
         | _ -> SourceFile.read path
     let analysis = Checker.analyze read (SourceText("model.sopt", text))
     [ for diagnostic in Array.append analysis.Model.Diagnostics analysis.Doubts -> diagnostic.Code ]
