@@ -13,9 +13,10 @@ namespace ModelLang.Methods.Extensive;
 /// </summary>
 internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator, RunContext context, StopSignal stop)
 {
-    private const int LeastScenarios = 100, MostStates = 8, MostTrials = 1500, CoarseHalvings = 3, FineHalvings = 7;
+    private const int LeastScenarios = 100, MostStates = 8, MostTrials = 4000, CoarseHalvings = 3, FineHalvings = 7;
 
     private readonly Dictionary<ulong, double> tried = [];
+    private readonly double[] least = Limits(first, -1), most = Limits(first, 1);
     private double value = double.PositiveInfinity;
     private double[]? point;
 
@@ -50,17 +51,31 @@ internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator,
         return search.point;
     }
 
+    // How far each state can go, which the rows may decide as well as its own bounds.
+    private static double[] Limits(StageModel first, double direction)
+    {
+        using var support = new SupportFunction(first.Program);
+        return Array.ConvertAll(first.Outgoing, j => direction * support.Maximize([j], [direction]));
+    }
+
     private void Run(double[] start)
     {
         double size = start.Max(Math.Abs) is > 0 and var largest ? largest : 1;
         double[] center = Descend(start, size / 2, CoarseHalvings, held: -1);
-        // Setup costs make valleys: with each state in turn held at its bound, or well off it, the rest settle anew.
-        for (int k = 0; k < center.Length; k++)
+        // Setup costs and whole items make valleys. With each state in turn held at its bound, or well off it, and
+        // then halfway there, the rest settle anew.
+        foreach (double share in (double[])[1, 0.5])
         {
-            double[] emptied = Moved(center, -1, k, double.PositiveInfinity);
-            bool inside = double.IsFinite(emptied[k]) && emptied[k] < center[k];
-            double[] other = Descend(inside ? emptied : Moved(center, k, -1, size / 2), size / 2, CoarseHalvings, k);
-            center = ValueAt(other) < ValueAt(center) ? other : center;
+            for (int k = 0; k < center.Length; k++)
+            {
+                double room = center[k] - least[k];
+                double[] kicked = room is > 0 and < double.PositiveInfinity
+                    ? Moved(center, -1, k, share * room)
+                    : Moved(center, k, -1, share * size / 2);
+                double[] other = Descend(kicked, size / 2, CoarseHalvings, k);
+                other = Descend(other, size / 8, 2, held: -1);
+                center = ValueAt(other) < ValueAt(center) ? other : center;
+            }
         }
         Descend(center, size / 2, FineHalvings, held: -1);
     }
@@ -83,14 +98,14 @@ internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator,
         return center;
     }
 
-    // Axis -1 stands for none. A step ends at the bound of the state that falls.
+    // Axis -1 stands for none. A step ends at a state's limit.
     private double[] Moved(double[] center, int up, int down, double step)
     {
         double[] next = [.. center];
         if (down >= 0)
-            next[down] -= step = Math.Min(step, center[down] - first.Program.ColumnLower[first.Outgoing[down]]);
+            next[down] -= step = Math.Min(step, center[down] - least[down]);
         if (up >= 0)
-            next[up] = Math.Min(next[up] + step, first.Program.ColumnUpper[first.Outgoing[up]]);
+            next[up] = Math.Min(next[up] + step, most[up]);
         return next;
     }
 
