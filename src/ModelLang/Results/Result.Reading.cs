@@ -14,7 +14,7 @@ public sealed partial record Result
     /// <exception cref="KeyNotFoundException">There is no such name, or an entry is not a number.</exception>
     public double[] Values(string name) => [.. this[name].Entries.Select(entry => NumberOf(name, entry))];
 
-    /// <summary>The same by index. The key is a string, an integer or an enum, or a tuple of one for each axis.</summary>
+    /// <summary>The same by index. A key is a string, an integer or an enum, or a tuple of these.</summary>
     /// <exception cref="KeyNotFoundException">There is no such name, or an entry is not a number.</exception>
     /// <exception cref="InvalidCastException">An index does not fit the key's type.</exception>
     public IReadOnlyDictionary<TKey, double> Values<TKey>(string name)

@@ -1,0 +1,86 @@
+"""Two single-thread MPI ranks against one process, and the projection to more that docs/clusters.md describes."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from launchers import LAUNCHERS
+from timing import WORKLOADS, ratio, solved, timed
+
+# The network that the projection assumes.
+LATENCY_SECONDS, BYTES_PER_SECOND = 5e-6, 5e9
+
+
+@dataclass
+class Loop:
+    tasks: int
+    size: int
+    work: float
+    seconds: float
+
+    def on(self, ranks: int) -> float:
+        exchange = 2 * LATENCY_SECONDS * math.log2(ranks) + self.size / BYTES_PER_SECOND * (ranks - 1) / ranks
+        return self.work * math.ceil(self.tasks / ranks) / max(1, self.tasks) + exchange
+
+
+@dataclass
+class Trace:
+    seconds: float
+    result: dict
+    loops: list[Loop]
+    master: float
+    """The time between the first loop and the last that is in none of them."""
+
+
+def traced(command: list) -> Trace:
+    start, loops, ends = time.perf_counter(), [], []
+    environment = os.environ | {"MODELC_MPI_TRACE": "1"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=environment) as job:
+        for words in map(str.split, job.stderr):
+            if words[:1] == ["loop"]:
+                loops.append(Loop(int(words[1]), int(words[2]), float(words[3]), float(words[4])))
+                ends.append(time.perf_counter())
+        result = json.loads(job.stdout.read())
+    master = ends[-1] - ends[0] - sum(loop.seconds for loop in loops[1:])
+    return Trace(time.perf_counter() - start, result, loops, master)
+
+
+def project(trace: Trace) -> None:
+    loops, compiling = trace.loops, trace.result["seconds"]["compile"]
+    serial = trace.seconds - sum(loop.seconds for loop in loops)
+    sizes = sorted(loop.size for loop in loops)
+    print(f"  on every rank: {serial:.3f} s, of which compiling {compiling:.3f} s, the master {trace.master:.3f} s,")
+    print(f"    and starting, verifying and ending {serial - compiling - trace.master:.3f} s")
+    print(f"  subproblems: {sum(loop.work for loop in loops):.3f} s in {len(loops)} loops,", end=" ")
+    print(f"of at most {max(loop.tasks for loop in loops)} tasks")
+    print(f"  messages: median {sizes[len(sizes) // 2]:,} bytes, largest {sizes[-1]:,}, in all {sum(sizes):,}")
+    alone = sum(loop.on(1) for loop in loops)
+    for count in (2, 8, 64, 1000):
+        shared = sum(loop.on(count) for loop in loops)
+        print(f"  projected for {count:4} ranks: {serial + shared:.3f} s,", end=" ")
+        print(f"{(serial + alone) / (serial + shared):.2f} times as fast; the loops alone {alone / shared:.1f} times")
+
+
+def ranks(modelc: Path, _: Path) -> list[bool]:
+    command = [modelc, "solve", WORKLOADS / "facility.sopt", "--set", "days=50000", "--threads", "1", "--json"]
+    one = solved(timed(*command, runs=3))
+    traces = [traced([*LAUNCHERS["Open MPI"], "-n", "2", *command]) for _ in range(3)]
+    two = sorted(traces, key=lambda trace: trace.seconds)[1]
+    if two.result["objective"] != one.result["objective"]:
+        raise SystemExit(f"two ranks gave {two.result['objective']}, and one process {one.result['objective']}")
+    solving = one.result["seconds"]["solve"], two.result["seconds"]["solve"]
+    met = [
+        ratio("facility, 50,000 days: one process / two ranks", one.seconds, two.seconds, ">=", 1.6),
+        ratio("the same, solving and verifying only", *solving, ">=", 1.6),
+    ]
+    project(two)
+    return met
+
+
+if __name__ == "__main__":
+    sys.exit(not all(ranks(Path(sys.argv[1]), Path())))
