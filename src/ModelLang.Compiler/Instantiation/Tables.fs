@@ -45,6 +45,13 @@ let read (cache: IDictionary<string, Table>) (path: string) (sheet: string optio
         cache[key] <- Table.Read(path, Option.toObj sheet)
     cache[key]
 
+/// What was guessed or left out in reading the tables.
+let warnings (cache: IDictionary<string, Table>) : Diagnostic seq =
+    cache.Values
+    |> Seq.collect _.Warnings
+    |> Seq.sort
+    |> Seq.map (fun warning -> { Diagnostic.general "W401" warning with Severity = Severity.Warning })
+
 let load (cache: IDictionary<string, Table>) (path: string) (source: DataSource) : Source =
     reading source.Span (fun () ->
         let full =
