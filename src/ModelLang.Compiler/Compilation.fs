@@ -39,6 +39,13 @@ module Compilation =
                 Array.findIndex ((=) (fileOf diagnostic)) files, diagnostic.Place |> Option.map _.Line)
             |> Seq.toArray
 
+    let private noteEncodings (model: Model) (diagnostics: ResizeArray<Diagnostic>) : unit =
+        for symbol in model.Symbols do
+            let source = symbol.Syntax.Span.Source
+            if source.IsGuessed then
+                let title = " is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
+                diagnostics.Add { Diagnostic.general "W401" (source.Path + title) with Severity = Severity.Warning }
+
     let private run (model: Model) (settings: CompileSettings) (finishes: bool) : CompileResult =
         DeepStack.run (fun () ->
             let diagnostics = ResizeArray model.Diagnostics
@@ -52,6 +59,8 @@ module Compilation =
                     compiled.Value <- Some(CompiledModel(world, lowered.Value.Value)))
                 |> ignore
             diagnostics.AddRange draft.Warnings
+            diagnostics.AddRange(Tables.warnings settings.Tables)
+            noteEncodings model diagnostics
             let training = lowered.Value |> Option.map (fun lowered -> Training(world, lowered))
             { Model = compiled.Value; Training = training; Diagnostics = ordered diagnostics })
 

@@ -49,7 +49,8 @@ module Lexer =
     let private isLineBreak (character: char) = character = '\n' || character = '\r'
 
     /// Includes the no-break and zero-width spaces that come with text pasted from a PDF.
-    let private isSpace (character: char) = Char.IsWhiteSpace character || character = '\u200B' || character = '\uFEFF'
+    let private isSpace (character: char) =
+        Char.IsWhiteSpace character || character = '\u200B' || character = '\u2060' || character = '\uFEFF'
 
     /// How many UTF-16 units the name character at the offset takes; 0 if it is none.
     let private nameCharacter (text: string) (offset: int) (isFirst: bool) =
@@ -92,7 +93,14 @@ module Lexer =
         else
             mantissa
 
-    let private isCurlyQuote (character: char) = character = '“' || character = '”'
+    let private isCurlyQuote (character: char) = character = '“' || character = '”' || character = '„'
+
+    /// A PDF has one character for the `fi` of `profit` or `infinity`.
+    let private withoutLigatures (word: string) : string =
+        if word.AsSpan().ContainsAnyInRange('ﬀ', 'ﬄ') then
+            word.Replace("ﬀ", "ff").Replace("ﬁ", "fi").Replace("ﬂ", "fl").Replace("ﬃ", "ffi").Replace("ﬄ", "ffl")
+        else
+            word
 
     /// `\"` and `\\` are the only escapes, so that a Windows path reads as it is written.
     let private quoted (text: string) (start: int) =
@@ -146,7 +154,8 @@ module Lexer =
         elif first = '"' || isCurlyQuote first then
             quoted text start
         elif nameCharacter text start true > 0 then
-            upTo TokenKind.Word (wordEnd text start)
+            let word = upTo TokenKind.Word (wordEnd text start)
+            { word with Text = withoutLigatures word.Text }
         else
             symbol text start
 

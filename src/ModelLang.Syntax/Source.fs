@@ -20,6 +20,9 @@ type SourceText(path: string, text: string) =
     member _.Path: string = path
     member _.Text: string = text
 
+    /// The file is not Unicode, and was read as Windows-1252.
+    member val IsGuessed: bool = false with get, set
+
     /// The line, counted from 1, that holds the offset.
     member _.LineAt(offset: int) : int =
         let found = Array.BinarySearch(lineStarts.Value, offset)

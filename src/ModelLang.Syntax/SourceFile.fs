@@ -28,14 +28,17 @@ let private notText (source: SourceText) (offset: int) (label: string) =
     |> Diagnostic.help "save the model as plain text in UTF-8"
     |> Error
 
-/// UTF-8, or UTF-16 or UTF-32 where the first bytes say so. Other encodings are refused and never guessed.
+/// UTF-8, or UTF-16 or UTF-32 where the first bytes say so. Other text is taken as Windows-1252, as tables are.
 let decode (path: string) (bytes: byte[]) : Result<SourceText, Diagnostic> =
     let encoding, mark = encodingOf bytes
     try
         let source = SourceText(path, encoding.GetString(bytes, mark, bytes.Length - mark))
         let zero = source.Text.IndexOf '\000'
         if zero < 0 then Ok source else notText source zero "a zero byte, as in a binary file"
-    with :? DecoderFallbackException ->
+    with
+    | :? DecoderFallbackException when mark = 0 && not (Array.contains 0uy bytes) ->
+        Ok(SourceText(path, CodePagesEncodingProvider.Instance.GetEncoding(1252).GetString bytes, IsGuessed = true))
+    | :? DecoderFallbackException ->
         let lenient = Encoding.GetEncoding(encoding.CodePage).GetString(bytes, mark, bytes.Length - mark)
         notText (SourceText(path, lenient)) (max 0 (lenient.IndexOf '\uFFFD')) "these bytes are no character"
 

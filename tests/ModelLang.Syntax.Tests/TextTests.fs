@@ -74,8 +74,17 @@ let reading =
                     Expect.equal (SourceFile.decode "m" bytes |> Result.map _.Text) (Ok text) ""
             }
 
-            test "in another encoding is refused at the first bad byte" {
-                let error = failure (SourceFile.decode "m" (Encoding.Latin1.GetBytes "var x\nvar café"))
+            test "in a Windows code page is read, as a guess" {
+                let read = SourceFile.decode "m" (Encoding.Latin1.GetBytes "var café")
+                Expect.equal
+                    (read |> Result.map (fun source -> source.Text, source.IsGuessed))
+                    (Ok("var café", true))
+                    ""
+            }
+
+            test "that belies its mark is refused at the first bad byte" {
+                let bytes = Array.append (Encoding.UTF8.GetPreamble()) (Encoding.Latin1.GetBytes "var x\nvar café")
+                let error = failure (SourceFile.decode "m" bytes)
                 Expect.equal (error.Code, error.Place.Value.Line, error.Place.Value.Column) ("E111", 2, 8) ""
             }
 
