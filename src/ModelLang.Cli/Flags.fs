@@ -23,6 +23,14 @@ type Flag =
     | Time_Limit of seconds: string
     | Threads of count: string
     | Checkpoint of file: string
+    | Test_Samples of count: string
+    | Test_Data of file: string
+    | Solution of file: string
+    | Replications of count: string
+    | Sweep of ``name=values``: string
+    | Tune of ``name=values``: string
+    | Splits of count: string
+    | Latex
     | Json
     | [<AltCommandLine("-o")>] Output of path: string
     | Fixed_Mps
@@ -47,13 +55,30 @@ type Flag =
             | Gap _ -> "the relative gap at which an answer is optimal (default: 1e-4)."
             | Time_Limit _ -> "stop after this many seconds, with the best answer so far."
             | Threads _ -> "how many workers to use (default: all cores)."
-            | Checkpoint _ -> "keep a decomposition's progress in this file, and resume from it."
+            | Checkpoint _ -> "keep a decomposition's or a study's progress in this file, and resume from it."
+            | Test_Samples _ -> "evaluate, analyze, study: score on this many fresh draws (default: 10000 or 1000)."
+            | Test_Data _ -> "evaluate, study: score on these observations; repeatable."
+            | Solution _ -> "evaluate: take stage 1 from this JSON result, and solve nothing."
+            | Replications _ -> "analyze, study: solve on this many independent samples."
+            | Sweep _ -> "study: name=a,b,c or name=lo:hi:step, for a param, a set or an option; repeatable."
+            | Tune _ -> "study: pick one of these values by cross-validation."
+            | Splits _ -> "study: how many random splits --tune takes (default: 30)."
+            | Latex -> "explain: print the model and its reformulation as a LaTeX document."
             | Json -> "print the result as one JSON object, and nothing else."
-            | Output _ -> "compile: the .mps, .lp, .cbf, .dat-s or .cor file to write. Other verbs: a .json result."
+            | Output _ ->
+                "a .json, .xlsx or .html file, or a folder for CSV files. compile: an .mps, .lp, .cbf, .dat-s or .cor file."
             | Fixed_Mps -> "compile: write MPS in the fixed format, not the free one."
 
 [<NoComparison; NoEquality>]
-type Request = { Files: string list; Options: Options; Json: bool; Output: string option; FixedMps: bool }
+type Request =
+    {
+        Files: string list
+        Options: Options
+        Json: bool
+        Output: string option
+        FixedMps: bool
+        Latex: bool
+    }
 
 /// Wrong usage, which ends with exit code 2.
 exception Misuse of string
@@ -86,9 +111,34 @@ let private apply (request: Request) (flag: Flag) : Request =
     | Time_Limit text -> option "time-limit" text
     | Threads text -> option "threads" text
     | Checkpoint text -> option "checkpoint" text
+    | Test_Samples text -> option "test-samples" text
+    | Test_Data text -> option "test-data" text
+    | Solution text -> option "solution" text
+    | Replications text -> option "replications" text
+    | Sweep text -> option "sweep" text
+    | Tune text -> option "tune" text
+    | Splits text -> option "splits" text
+    | Latex -> { request with Latex = true }
     | Json -> { request with Json = true }
     | Output path -> { request with Output = Some path }
     | Fixed_Mps -> { request with FixedMps = true }
+
+/// Refuses a flag that the verb would pass over in silence.
+let private checkVerb (verb: string) (flag: Flag) : Flag =
+    let only (name: string) (verbs: string list) =
+        if not (List.contains verb verbs) then
+            raise (Misuse("--" + name + " goes with `" + String.concat "` or `" verbs + "`"))
+    match flag with
+    | Test_Samples _ -> only "test-samples" [ "evaluate"; "analyze"; "study" ]
+    | Test_Data _ -> only "test-data" [ "evaluate"; "study" ]
+    | Solution _ -> only "solution" [ "evaluate" ]
+    | Replications _ -> only "replications" [ "analyze"; "study" ]
+    | Sweep _ -> only "sweep" [ "study" ]
+    | Tune _ -> only "tune" [ "study" ]
+    | Splits _ -> only "splits" [ "study" ]
+    | Latex -> only "latex" [ "explain" ]
+    | _ -> ()
+    flag
 
 /// `--name=value` is `--name value`.
 let private separated (argument: string) : string[] =
@@ -102,6 +152,10 @@ let parser<'Flag when 'Flag :> IArgParserTemplate> (verb: string) (summary: stri
     ArgumentParser.Create<'Flag>("modelc " + verb, summary, usageStringCharacterWidth = 100, checkStructure = false)
 
 let parse (verb: string) (summary: string) (arguments: string[]) : Request =
-    let start = { Files = []; Options = Options(); Json = false; Output = None; FixedMps = false }
-    (parser<Flag> verb summary).ParseCommandLine(Array.collect separated arguments).GetAllResults()
-    |> List.fold apply start
+    let start = { Files = []; Options = Options(); Json = false; Output = None; FixedMps = false; Latex = false }
+    let request =
+        (parser<Flag> verb summary).ParseCommandLine(Array.collect separated arguments).GetAllResults()
+        |> List.fold (fun request flag -> apply request (checkVerb verb flag)) start
+    if request.Options.TestSamples.HasValue && request.Options.TestData.Count > 0 then
+        raise (Misuse "give --test-samples or --test-data, not both")
+    request

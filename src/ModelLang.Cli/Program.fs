@@ -5,7 +5,19 @@ open System.IO
 open Argu
 open ModelLang.Cli.Verbs
 
-let private verbs: Verb list = [ Solve.verb; Check.verb; Compile.verb; Explain.verb; Format.verb; Serve.verb ]
+let private verbs: Verb list =
+    [
+        Solve.verb
+        Check.verb
+        Compile.verb
+        Explain.verb
+        Solve.evaluate
+        Solve.analyze
+        Solve.study
+        Format.verb
+        New.verb
+        Serve.verb
+    ]
 
 let private usage () : string =
     [

@@ -23,13 +23,13 @@ let rec private show (value: obj) : string =
         + (if items.Length > 10 then ", ...]" else "]")
     | other -> printable (Convert.ToString(other, CultureInfo.InvariantCulture))
 
-let private indexed (name: string) (index: IReadOnlyList<obj>) : string =
+let indexed (name: string) (index: IReadOnlyList<obj>) : string =
     printable name + (if index.Count = 0 then "" else "[" + String.Join(", ", Seq.map show index) + "]")
 
 let private count (n: int64) (noun: string) : string =
     n.ToString("N0", CultureInfo.InvariantCulture) + " " + noun + (if n = 1L then "" else "s")
 
-let private table (writer: TextWriter) (title: string) (rows: (string * string) list) : unit =
+let table (writer: TextWriter) (title: string) (rows: (string * string) list) : unit =
     if not rows.IsEmpty then
         let width = rows |> List.fold (fun width (label, _) -> max width label.Length) 0
         if title <> "" then
@@ -38,7 +38,7 @@ let private table (writer: TextWriter) (title: string) (rows: (string * string) 
         for label, text in rows do
             writer.WriteLine(((if title = "" then "" else "  ") + label.PadRight(width + 2) + text).TrimEnd())
 
-let private shortened (rows: (string * string)[]) : (string * string) list =
+let shortened (rows: (string * string)[]) : (string * string) list =
     let kept = if rows.Length > MostEntries then rows |> Array.filter (fun (_, text) -> text <> "0") else rows
     let shown = Array.truncate MostEntries kept
     [
@@ -48,7 +48,7 @@ let private shortened (rows: (string * string)[]) : (string * string) list =
             "...", string (rows.Length - shown.Length) + what
     ]
 
-let private quantities (all: IReadOnlyList<Quantity>) : (string * string) list =
+let quantities (all: IReadOnlyList<Quantity>) : (string * string) list =
     let rowsOf (quantity: Quantity) =
         [| for entry in quantity.Entries -> indexed quantity.Name entry.Index, show entry.Value |]
     if all.Count > MostEntries && all |> Seq.forall (fun quantity -> not quantity.IsIndexed) then
@@ -145,5 +145,6 @@ let write (writer: TextWriter) (result: Result) : unit =
         table writer "reports" (quantities result.Reports)
         table writer "gain from deviating" (result.Gains |> Seq.map gainRow |> Seq.toArray |> shortened)
         table writer "these cannot all hold" (result.Conflict |> Seq.map conflictRow |> Seq.toArray |> shortened)
-        Seq.iter (step writer) result.Explanation
+        if result.Status = Status.Ok && result.Rows.Count = 0 then
+            Seq.iter (step writer) result.Explanation
         Seq.iter (conditions writer) result.Kkt

@@ -28,17 +28,13 @@ type ProgressLine() =
             else
                 ""
         let seconds = progress.Seconds.ToString("F1", CultureInfo.InvariantCulture)
-        seconds
-        + " s  "
-        + progress.Phase
-        + " "
-        + string progress.Iteration
-        + "  ["
-        + bound progress.Lower
-        + ", "
-        + bound progress.Upper
-        + "]"
-        + gap
+        let rest =
+            if progress.Total.HasValue then
+                let left = TimeSpan.FromSeconds(Math.Ceiling(min 8e6 (progress.SecondsLeft.GetValueOrDefault())))
+                " of " + string progress.Total.Value + ", about " + left.ToString "c" + " left"
+            else
+                "  [" + bound progress.Lower + ", " + bound progress.Upper + "]" + gap
+        seconds + " s  " + progress.Phase + " " + string progress.Iteration + rest
 
     member this.Show(progress: Progress) : unit =
         lock this (fun () ->

@@ -9,6 +9,8 @@ open ModelLang.Cli.Flags
 [<NoComparison; NoEquality>]
 type Verb = { Name: string; Summary: string; Run: string[] -> int }
 
+type Act = Model -> Options -> Action<Progress> -> Threading.CancellationToken -> Result
+
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Verb =
     /// Runs work on another thread, where it hides behind the parsing of the flags.
@@ -39,10 +41,9 @@ module Verb =
     /// Refuses a result file that cannot be written before any work is done for it.
     let checkOutput (request: Request) : unit =
         for path in Option.toList request.Output do
-            if not (path.EndsWith(".json", StringComparison.OrdinalIgnoreCase)) then
-                raise (Misuse "--output takes a .json file; other kinds are not supported yet")
-            if not (Directory.Exists(Path.GetDirectoryName(Path.GetFullPath path))) then
-                raise (Misuse("the folder of " + path + " does not exist"))
+            if not request.Latex && path.EndsWith(".tex", StringComparison.OrdinalIgnoreCase) then
+                raise (Misuse "only `explain --latex` writes a .tex file")
+            Result.Objection path |> Option.ofObj |> Option.iter (Misuse >> raise)
 
     /// Prints the result, saves it if that was asked for, and gives the exit code.
     let finish (request: Request) (result: Result) : int =
@@ -53,7 +54,30 @@ module Verb =
             for diagnostic in result.Diagnostics do
                 Console.Error.WriteLine(diagnostic.ToString().TrimEnd() + "\n")
             use writer = new StreamWriter(output)
-            ResultText.write writer result
+            if isNull result.Latex then
+                ResultText.write writer result
+                ExperimentText.write writer result
+            elif request.Output.IsNone then
+                writer.Write result.Latex
         if result.Status <> Status.Error then
             Option.iter result.Save request.Output
         result.ExitCode
+
+    /// A verb that solves one model: it shows progress, and gives what it has on Ctrl-C.
+    let solving (name: string) (summary: string) (act: Act) : Verb =
+        let run (arguments: string[]) =
+            inBackground Model.WarmUp |> ignore
+            let given, model = withModel name summary arguments
+            let struct (json, output) = model.Presentation given.Options
+            let request =
+                { given with
+                    Json = given.Json || json
+                    Output = given.Output |> Option.orElse (Option.ofObj output)
+                }
+            checkOutput request
+            let options = if request.Output.IsSome then request.Options.With("details", "true") else request.Options
+            let line = Terminal.ProgressLine()
+            let result = Terminal.interruptible (act model options (Action<Progress> line.Show))
+            line.Clear()
+            finish request result
+        { Name = name; Summary = summary; Run = run }

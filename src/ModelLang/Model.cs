@@ -48,7 +48,11 @@ public sealed partial class Model
 
     /// <summary>Compiles, solves and verifies. Cancelling gives the best answer so far, with its bounds.</summary>
     public Result Solve(Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
-        Compile(options, forFile: false, run => run.Solve(progress, cancellation), cancellation);
+        Compile(options, forFile: false, run =>
+        {
+            var result = run.Solve(progress, cancellation);
+            return run.Options.Details ? Detailed(run, result, new(run.Options, progress, cancellation)) : result;
+        }, cancellation);
 
     /// <summary>Compiles, and writes the lowered problem if there is a path, whose extension picks the format.</summary>
     public Result Compile(Options? options = null, string? output = null, bool fixedMps = false, CancellationToken cancellation = default) =>
@@ -57,6 +61,12 @@ public sealed partial class Model
     /// <summary>Compiles, and gives each pass that ran in <see cref="Result.Explanation"/>.</summary>
     public Result Explain(Options? options = null, CancellationToken cancellation = default) =>
         Compile(options, forFile: false, run => run.Explain(), cancellation);
+
+    /// <summary>The same, with the stated model and its reformulation in <see cref="Result.Latex"/>.</summary>
+    public Result ExplainInLatex(Options? options = null, CancellationToken cancellation = default) =>
+        Compile(options, forFile: false, run => run.Problem is CompiledProblem compiled
+            ? run.Explain() with { Latex = compiled.Latex() }
+            : Refusal(Diagnostic.Of("E606", "--latex needs a .sopt model, and not a problem file")), cancellation);
 
     private static Model Of(SourceText source) =>
         new(source.Path, Checker.check(FuncConvert.FromFunc<string, FSharpResult<SourceText, Syntax.Diagnostic>>(SourceFile.read), source), null);
@@ -83,7 +93,7 @@ public sealed partial class Model
 
         // An answer that was cut short is still verified.
         settings.Cancellation = CancellationToken.None;
-        return compiled.Model is null ? Refusal(diagnostics) : act(new(new CompiledProblem(compiled.Model.Value), options, diagnostics, clock));
+        return compiled.Model is null ? Refusal(diagnostics) : act(new(new CompiledProblem(compiled.Model.Value, compiled.Training!.Value), options, diagnostics, clock));
     }
 
     /// <summary>Settles the options, holds compilation to the time limit, and turns what may go wrong into a result.</summary>
@@ -100,7 +110,7 @@ public sealed partial class Model
             timed.CancelAfter(TimeSpan.FromSeconds(seconds));
         try
         {
-            return act(options, timed.Token);
+            return act(options, timed.Token) with { Source = path };
         }
         catch (OperationCanceledException)
         {

@@ -1,4 +1,6 @@
 using System.Globalization;
+using ModelLang.Data;
+using ModelLang.Methods;
 
 namespace ModelLang;
 
@@ -26,7 +28,42 @@ public sealed partial record Options
     public double? Gap { get; init; }
     public double? TimeLimit { get; init; }
     public int? Threads { get; init; }
+
+    /// <summary>Where a decomposition or a study keeps its progress. A study also takes a folder.</summary>
     public string? Checkpoint { get; init; }
+
+    /// <summary>How many fresh draws an answer is scored on, where there is no <see cref="TestData"/>.</summary>
+    public int? TestSamples { get; init; }
+
+    /// <summary>Files with the layout of the model's own observations.</summary>
+    public IReadOnlyList<string> TestData { get; init; } = [];
+
+    /// <summary>A saved JSON result, whose stage 1 is scored in place of a new solve's.</summary>
+    public string? Solution { get; init; }
+
+    public int? Replications { get; init; }
+    public IReadOnlyList<Sweep> Sweeps { get; init; } = [];
+
+    /// <summary>The candidates among which a study picks by cross-validation.</summary>
+    public Sweep? Tune { get; init; }
+
+    /// <summary>How many random splits the cross-validation takes.</summary>
+    public int? Splits { get; init; }
+
+    /// <summary>Whether the result also holds each scenario's values, and the reformulation.</summary>
+    public bool Details { get; init; }
+
+    /// <summary>Runs the parallel loops in place of the default workers.</summary>
+    internal IWorkers? Workers { get; init; }
+
+    /// <summary>Tables that several compilations share.</summary>
+    internal IDictionary<string, Table>? Tables { get; init; }
+
+    /// <summary>Which split of a cross-validation the model is fitted on.</summary>
+    internal int? Split { get; init; }
+
+    internal string? Output { get; init; }
+    internal bool? Json { get; init; }
 
     /// <summary>Gives an option its value from text, as the flag of that name does.</summary>
     /// <exception cref="FormatException">There is no such option, or the text does not suit it.</exception>
@@ -52,14 +89,23 @@ public sealed partial record Options
         "time-limit" => this with { TimeLimit = NonNegative(name, text) },
         "threads" => this with { Threads = (int)Whole(name, text, 1, 4096) },
         "checkpoint" => this with { Checkpoint = text },
+        "test-samples" => this with { TestSamples = (int)Whole(name, text, 1, 1_000_000_000) },
+        "test-data" => this with { TestData = [.. TestData, text] },
+        "solution" => this with { Solution = text },
+        "replications" => this with { Replications = (int)Whole(name, text, 1, 1_000_000) },
+        "sweep" => this with { Sweeps = [.. Sweeps, Sweep.Parse(text)] },
+        "tune" when Tune is not null => throw new FormatException("`tune` takes one name"),
+        "tune" => this with { Tune = Sweep.Parse(text) },
+        "splits" => this with { Splits = (int)Whole(name, text, 1, 10_000) },
+        "details" => this with { Details = Among(name, text, "true", "false") == "true" },
+        "output" => this with { Output = text },
+        "json" => this with { Json = Among(name, text, "true", "false") == "true" },
         _ => throw new FormatException($"the option `{name}` is not supported yet"),
     };
 
     /// <summary>These options, and where they are silent the others.</summary>
-    internal Options Over(Options others) => new()
+    internal Options Over(Options others) => this with
     {
-        Assignments = Assignments,
-        Bound = Bound,
         DataFiles = [.. others.DataFiles, .. DataFiles],
         Objective = Objective ?? others.Objective,
         Samples = Samples ?? others.Samples,
@@ -76,6 +122,11 @@ public sealed partial record Options
         TimeLimit = TimeLimit ?? others.TimeLimit,
         Threads = Threads ?? others.Threads,
         Checkpoint = Checkpoint ?? others.Checkpoint,
+        TestSamples = TestSamples ?? others.TestSamples,
+        TestData = TestData.Count > 0 || TestSamples is not null ? TestData : others.TestData,
+        Replications = Replications ?? others.Replications,
+        Output = Output ?? others.Output,
+        Json = Json ?? others.Json,
     };
 
     private static KeyValuePair<string, string> Assignment(string text)

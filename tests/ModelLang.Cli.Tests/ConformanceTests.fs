@@ -13,12 +13,19 @@ open ModelLang.Cli
 let private folder = Path.Combine(ModelFiles.root, "tests", "conformance")
 
 let private run (path: string) (flags: string) =
-    let beside (found: Match) = "--data '" + Path.Combine(Path.GetDirectoryName path, found.Groups[1].Value) + "'"
-    let words = Shell.words (Regex.Replace(flags, "--data (\\S+)", beside))
-    let isCheck = Array.tryHead words = Some "check"
-    let options = (Flags.parse "solve" "" [| "--gap"; "1e-6"; yield! words |]).Options
+    let beside (found: Match) =
+        found.Groups[1].Value + " '" + Path.Combine(Path.GetDirectoryName path, found.Groups[2].Value) + "'"
+    let words = Shell.words (Regex.Replace(flags, "(--data|--test-data) (\\S+)", beside))
+    let verb = words |> Array.tryHead |> Option.filter (fun word -> word[0] <> '-') |> Option.defaultValue "solve"
+    let options, model = (Flags.parse verb "" [| "--gap"; "1e-6"; yield! words |]).Options, Model.Load path
+    let result =
+        match verb with
+        | "check" -> model.Check options
+        | "evaluate" -> model.Evaluate options
+        | "analyze" -> model.Analyze options
+        | _ -> model.Solve options
     use json = new MemoryStream()
-    (if isCheck then Model.Load(path).Check options else Model.Load(path).Solve options).WriteJson json
+    result.WriteJson json
     JsonNode.Parse(json.ToArray())
 
 let private lookUp (result: JsonNode) (key: string) =

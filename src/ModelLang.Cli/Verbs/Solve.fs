@@ -1,20 +1,32 @@
+/// The verbs that solve a model.
 module ModelLang.Cli.Verbs.Solve
 
-open ModelLang
 open ModelLang.Cli
 
-[<Literal>]
-let private Summary = "compile, solve, verify and print the answer"
+let verb: Verb =
+    Verb.solving "solve" "compile, solve, verify and print the answer" (fun model options progress stop ->
+        model.Solve(options, progress, stop))
 
-let private run (arguments: string[]) : int =
-    Verb.inBackground Model.WarmUp |> ignore
-    let request, model = Verb.withModel "solve" Summary arguments
-    Verb.checkOutput request
-    let line = Terminal.ProgressLine()
-    let result =
-        Terminal.interruptible (fun cancellation ->
-            model.Solve(request.Options, System.Action<Progress> line.Show, cancellation))
-    line.Clear()
-    Verb.finish request result
+let evaluate: Verb =
+    Verb.solving
+        "evaluate"
+        "fix stage 1, and score it on fresh draws or on test data"
+        (fun model options progress stop -> model.Evaluate(options, progress, stop))
 
-let verb: Verb = { Name = "solve"; Summary = Summary; Run = run }
+let analyze: Verb =
+    Verb.solving
+        "analyze"
+        "give EVPI and VSS, and with --replications bounds on the true optimum"
+        (fun model options progress stop -> model.Analyze(options, progress, stop))
+
+/// Unless a file is named, the finished rows are kept in the current folder until the study is complete.
+let study: Verb =
+    Verb.solving
+        "study"
+        "sweep, replicate and tune, and score each run out of sample"
+        (fun model options progress stop ->
+            model.Study(
+                (if isNull options.Checkpoint then options.With("checkpoint", ".") else options),
+                progress,
+                stop
+            ))

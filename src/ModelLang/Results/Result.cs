@@ -1,4 +1,4 @@
-using ModelLang.Formats;
+using ModelLang.Output;
 
 namespace ModelLang;
 
@@ -79,13 +79,20 @@ public sealed record Rewrite(string Pass, string Mathematics, string Assumptions
 }
 
 /// <summary>The best answer's value and the bounds so far.</summary>
-public sealed record Progress(string Phase, long Iteration, double? Lower, double? Upper, double Seconds);
+public sealed record Progress(string Phase, long Iteration, double? Lower, double? Upper, double Seconds)
+{
+    /// <summary>How many rows or runs there are, where <see cref="Iteration"/> counts those that are done.</summary>
+    public long? Total { get; init; }
+
+    public double? SecondsLeft { get; init; }
+}
 
 /// <summary>What a run gives. What is not known is null or empty.</summary>
 public sealed partial record Result(Status Status)
 {
     public double? Objective { get; init; }
     public string? ObjectiveName { get; init; }
+    public bool Maximizes { get; init; }
 
     /// <summary>Half the width of a 95% interval, where the objective is an estimate.</summary>
     public double? ObjectiveMargin { get; init; }
@@ -132,19 +139,15 @@ public sealed partial record Result(Status Status)
     /// <summary>Writes one JSON object in UTF-8, as <c>modelc --json</c> does.</summary>
     public void WriteJson(Stream stream) => ResultJson.Write(stream, this);
 
-    /// <summary>Writes the JSON to a file, which is replaced whole or not at all.</summary>
-    /// <exception cref="IOException">The file cannot be written.</exception>
-    public void Save(string path)
-    {
-        try
-        {
-            AtomicFile.Write(path, WriteJson);
-        }
-        catch (ProblemFileException error)
-        {
-            throw new IOException($"{path}: {error.Message}", error);
-        }
-    }
+    /// <summary>
+    /// Writes a <c>.json</c>, <c>.xlsx</c> or <c>.html</c> file, the main table as <c>.csv</c>, the LaTeX as
+    /// <c>.tex</c>, or a folder of CSV files. Each file is replaced whole or not at all.
+    /// </summary>
+    /// <exception cref="IOException">A file cannot be written.</exception>
+    public void Save(string path) => ResultFiles.Save(this, path);
+
+    /// <summary>Why <see cref="Save"/> would refuse the path, or null.</summary>
+    public static string? Objection(string path) => ResultFiles.Objection(path);
 
     internal Result Noting(Diagnostic diagnostic) => this with { Diagnostics = [.. Diagnostics, diagnostic] };
 }

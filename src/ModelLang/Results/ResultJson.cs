@@ -1,10 +1,11 @@
+using System.Collections;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 
 namespace ModelLang;
 
 /// <summary>Format 1 of the result. Fields may be added, and never renamed or removed.</summary>
-internal sealed class ResultJson(Utf8JsonWriter json)
+internal sealed partial class ResultJson(Utf8JsonWriter json)
 {
     public static void Write(Stream stream, Result result)
     {
@@ -54,6 +55,7 @@ internal sealed class ResultJson(Utf8JsonWriter json)
             List("explanation", result.Explanation, Step);
         if (result.Kkt.Count > 0)
             List("kkt", result.Kkt, Conditions);
+        Experiments(result);
         List("diagnostics", result.Diagnostics, entry => Fields(
             null, "severity", entry.IsError ? "error" : "warning", "code", entry.Code, "file", entry.File, "line", entry.Line,
             "column", entry.Column, "message", entry.Message, "help", entry.Help));
@@ -136,9 +138,9 @@ internal sealed class ResultJson(Utf8JsonWriter json)
             case string text:
                 json.WriteStringValue(text);
                 break;
-            case IReadOnlyList<object> items:
+            case IEnumerable items:
                 json.WriteStartArray();
-                foreach (object item in items)
+                foreach (object? item in items)
                     Value(item);
                 json.WriteEndArray();
                 break;

@@ -6,9 +6,11 @@ using ModelLang.Syntax;
 namespace ModelLang.Running;
 
 /// <summary>A compiled <c>.sopt</c> model.</summary>
-internal sealed class CompiledProblem(CompiledModel model) : IProblem
+internal sealed class CompiledProblem(CompiledModel model, Training training) : IProblem
 {
-    public StagedProgram Program => model.Program;
+    public Training Training => training;
+    public TreePolicy? Paths { get; } = model.Program.Stages > 2 ? new(training) : null;
+    public StagedProgram Program => Paths?.Program ?? model.Program;
     public string? ObjectiveName => model.ObjectiveName;
     public double Scenarios => model.Scenarios;
     public bool IsSampled => model.IsSampled;
@@ -17,6 +19,8 @@ internal sealed class CompiledProblem(CompiledModel model) : IProblem
     public bool WantsDuals => model.WantsDuals;
     public IReadOnlyList<Rewrite> Steps => [.. model.Steps.Select(StepOf)];
     public IReadOnlyList<PlayerConditions> Kkt => Array.ConvertAll(model.Systems, Games.ConditionsOf);
+
+    public string Latex() => Appendix.document(training, model);
 
     public Suspect Blame(ConflictItem item)
     {
@@ -53,7 +57,7 @@ internal sealed class CompiledProblem(CompiledModel model) : IProblem
         };
     }
 
-    private static Quantity QuantityOf(NamedEntries named) =>
+    public static Quantity QuantityOf(NamedEntries named) =>
         new(named.Name, named.IsIndexed, Array.ConvertAll(named.Entries, entry => new Entry(entry.Index, entry.Value)));
 
     private static Rewrite StepOf(PassRecord record)

@@ -22,7 +22,8 @@ internal static class Compiling
             try
             {
                 string folder = Path.GetDirectoryName(option.Span.Source.Path) ?? "";
-                stated = stated.With(option.Name, option.Name == "data" ? Path.Combine(folder, option.Value) : option.Value);
+                bool isPath = option.Name is "data" or "test_data" or "output";
+                stated = stated.With(option.Name, isPath ? Path.Combine(folder, option.Value) : option.Value);
             }
             catch (FormatException error)
             {
@@ -56,6 +57,8 @@ internal static class Compiling
         Support = program => new Support(program),
         Threads = options.Threads ?? Environment.ProcessorCount,
         Cancellation = cancellation,
+        Tables = options.Tables ?? new Dictionary<string, Table>(),
+        Split = options.Split,
     };
 
     private static bool TakesIndicators(string solver) => SolverCatalog.Find(solver)?.Supports.HasFlag(Features.Indicators) != false;

@@ -25,7 +25,14 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
         WantDuals = problem.WantsDuals,
         Grid = options.Grid,
         Checkpoint = options.Checkpoint,
+        Workers = options.Workers,
     };
+
+    public IProblem Problem => problem;
+    public Options Options => options;
+
+    /// <summary>What the method gave, once <see cref="Solve"/> has run.</summary>
+    public MethodResult? Solved { get; private set; }
 
     private bool Maximizes => problem.Program.Template.Maximize;
 
@@ -39,6 +46,7 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
         return new(Status.Ok)
         {
             ObjectiveName = problem.ObjectiveName,
+            Maximizes = Maximizes,
             Guarantee = Combine(problem.IsConservative, problem.IsRelaxed, heuristic: false),
             Sampled = problem.IsSampled,
             Scenarios = Known(problem.Scenarios),
@@ -67,16 +75,20 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
 
     public Result Solve(Action<Progress>? progress, CancellationToken cancellation)
     {
-        var solved = MethodRunner.Solve(problem.Program, settings with
+        var history = options.Details ? new BoundHistory() : null;
+        void Report(MethodProgress step)
+        {
+            var (lower, upper) = Maximizes ? (step.Objective, step.Bound) : (step.Bound, step.Objective);
+            var now = new Progress(step.Phase, step.Iteration, Known(lower), Known(upper), clock.Elapsed.TotalSeconds);
+            history?.Add(now);
+            progress?.Invoke(now);
+        }
+
+        var solved = Solved = MethodRunner.Solve(problem.Program, settings with
         {
             TimeLimit = SecondsLeft,
             Cancellation = cancellation,
-            Progress = progress is null ? null : step => progress(new(
-                step.Phase,
-                step.Iteration,
-                Known(Maximizes ? step.Objective : step.Bound),
-                Known(Maximizes ? step.Bound : step.Objective),
-                clock.Elapsed.TotalSeconds)),
+            Progress = progress is null && history is null ? null : Report,
         });
         var result = WithBounds(Describe(), double.NaN, solved.Bound) with
         {
@@ -95,7 +107,13 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
             Outcome.Refused => result.Noting(Diagnostic.Of("E601", solved.Message!, solved.Help)) with { Status = Status.Error },
             _ => Failure(result, "E602", solved.Message ?? "the solver failed", solved.Help),
         };
-        return Games.Judge(result, problem, solved) with { SolveSeconds = clock.Elapsed.TotalSeconds - compileSeconds };
+        double seconds = clock.Elapsed.TotalSeconds;
+        return Games.Judge(result, problem, solved) with
+        {
+            SolveSeconds = seconds - compileSeconds,
+            History = history?.EndingWith(new("end", 0, result.Lower, result.Upper, seconds)) ?? [],
+            Explanation = options.Details ? Explanations.Steps(problem, settings) : [],
+        };
     }
 
     private static Result Failure(Result result, string code, string title, string? help) =>
