@@ -47,6 +47,11 @@ public sealed record MethodResult(Outcome Outcome, string Method, string Solver)
     /// <summary>Integers are whole, and the recourse is optimal in each scenario that stands alone.</summary>
     public IPolicy? Policy { get; init; }
 
+    /// <summary>
+    /// Under SDDP, the same policy as the cuts that imply it. It decides any node that the levels can fill.
+    /// </summary>
+    public IPolicy? CutPolicy { get; init; }
+
     /// <summary>The residuals and gap of the solve, where an interior-point method gave the answer.</summary>
     public Solvers.Residuals? Residuals { get; init; }
 

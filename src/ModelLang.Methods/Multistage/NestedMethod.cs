@@ -22,7 +22,7 @@ internal sealed class NestedMethod : IDisposable
     private readonly double sense;
     private readonly bool sampled, linear, converges;
     private double bound = double.NegativeInfinity, value = double.PositiveInfinity, margin;
-    private IPolicy? policy;
+    private IPolicy? policy, ofCuts;
     private double[]? stored;
     private int iteration, lastGain;
     private int? firstSolved;
@@ -93,7 +93,12 @@ internal sealed class NestedMethod : IDisposable
         var result = context.Answer(
             policy, sense * (margin > 0 ? Math.Max(value, bound) : value), sense * bound, sense);
         bool optimal = result.Outcome == Outcome.Optimal && IsSolved && (margin == 0 || confirmed);
-        return result with { Outcome = optimal ? Outcome.Optimal : Outcome.Feasible, ObjectiveMargin = margin };
+        return result with
+        {
+            Outcome = optimal ? Outcome.Optimal : Outcome.Feasible,
+            ObjectiveMargin = margin,
+            CutPolicy = policy as CutPolicy ?? ofCuts,
+        };
     }
 
     private void Walk()
@@ -242,6 +247,7 @@ internal sealed class NestedMethod : IDisposable
         }
         lastGain = RunContext.Meet(cost, value, context.Gap / 10) ? lastGain : iteration;
         (value, stored, policy) = (cost, values, new StoredPolicy(layout, values, duals));
+        ofCuts = sampled ? new CutPolicy(map.Freeze(), passes.Box, context) : null;
         Report();
     }
 

@@ -93,6 +93,7 @@ internal sealed class BinaryStates
         {
             IsConservative = IsRestriction,
             Policy = result.Policy is null ? null : new NarrowedPolicy(result.Policy, Program.Template),
+            CutPolicy = result.CutPolicy is null ? null : new NarrowedPolicy(result.CutPolicy, Program.Template),
             Runaways = [.. result.Runaways.Where(runaway => runaway.Column < columns)],
             // A conflict that leans on a new row lacks the bounds that the row stands for.
             Conflict = result.Conflict.All(
