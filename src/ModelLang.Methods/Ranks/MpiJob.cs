@@ -11,6 +11,9 @@ public static class MpiJob
 
     private static readonly string[] SharedVerbs = ["solve", "evaluate", "analyze", "study"];
 
+    /// <summary>This process's rank; 0 outside a job. Only rank 0 may write results.</summary>
+    public static int Rank => Team.Current?.Rank ?? 0;
+
     /// <summary>The command's exit code. With no launcher this only reads the environment.</summary>
     public static int Run(string[] arguments, Func<string[], int> command) =>
         Launched() > 1 && Variable("MODELC_MPI") != "off" ? RunAsRank(arguments, command) : command(arguments);
@@ -39,7 +42,7 @@ public static class MpiJob
                 exchange.Dispose();
                 return !isOneJob || exchange.Rank == 0 ? command(arguments) : 0;
             }
-            if (sharers > 1 && !arguments.Any(argument => IsFlag(argument, "--threads")))
+            if (sharers > 1 && !arguments.Any(argument => argument.Split('=')[0] == "--threads"))
                 arguments = [.. arguments, "--threads", $"{Math.Max(1, Environment.ProcessorCount / sharers)}"];
             return exchange.Rank == 0 ? Lead(exchange, arguments, command) : Follow(exchange, arguments, command);
         }
@@ -86,7 +89,7 @@ public static class MpiJob
         }
     }
 
-    /// <summary>The other ranks print nothing and write no files.</summary>
+    /// <summary>The other ranks run the same command, and print nothing.</summary>
     private static int Follow(MpiExchange exchange, string[] arguments, Func<string[], int> command)
     {
         DiscardStandardOutput();
@@ -99,8 +102,7 @@ public static class MpiJob
         int code = Failed;
         try
         {
-            code = command([.. arguments.Where(
-                (argument, k) => !IsOutput(argument) && !(k > 0 && arguments[k - 1] is "--output" or "-o"))]);
+            code = command(arguments);
         }
         finally
         {
@@ -108,11 +110,6 @@ public static class MpiJob
         }
         return 0;
     }
-
-    private static bool IsFlag(string argument, string flag) =>
-        argument == flag || argument.StartsWith(flag + "=", StringComparison.Ordinal);
-
-    private static bool IsOutput(string argument) => IsFlag(argument, "--output") || IsFlag(argument, "-o");
 
     private static unsafe void DiscardStandardOutput()
     {

@@ -13,7 +13,9 @@ internal sealed class RankWorkers(Team team, int threads) : IWorkers
     public bool IsShared => team.IsAvailable;
     public bool IsFirst => team.Rank == 0;
 
-    public double[][] Map(int tasks, Func<int, int, double[]> work) => Map(tasks, 0, work);
+    /// <summary>With no hash of its inputs, a loop is at least known by its place in the code.</summary>
+    public double[][] Map(int tasks, Func<int, int, double[]> work) =>
+        Map(tasks, (ulong)work.Method.MetadataToken, work);
 
     public double[][] Map(int tasks, ulong inputs, Func<int, int, double[]> work)
     {
