@@ -154,9 +154,11 @@ let private improve (draft: Draft) (relaxation: Relaxation) (boxes: Box[]) (boun
         |> Array.filter (fun query -> queries[query].Columns.Length > 1)
         |> Array.append loose
         |> Array.distinct
+    let needed = loose |> Array.filter (fun query -> not draft.Ceilings[query].IsOptional)
     let chosen =
         if cost all <= LpWork / 10.0 then all
-        elif cost loose <= 10.0 * LpWork then loose
+        elif cost loose <= LpWork / 10.0 then loose
+        elif cost needed <= 10.0 * LpWork then needed
         else [||]
     if chosen.Length > 0 && not (isNull draft.Settings.Support) then
         for position, box in Array.indexed boxes do

@@ -28,6 +28,9 @@ type internal Ceiling(expression: Affine, stage: int) =
     member val Largest = infinity with get, set
     member val Source = "" with get, set
 
+    /// The pass does as well without a bound, so it is worth few linear programs.
+    member val IsOptional = false with get, set
+
     /// A column with no bound on the side that matters, if the ceiling is infinite.
     member val Unbounded = -1 with get, set
     member val NeedsUpperBound = true with get, set

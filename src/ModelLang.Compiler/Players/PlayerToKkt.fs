@@ -124,6 +124,8 @@ let private addLimit (draft: Draft) (limit: Limit) (scale: float) (isPaired: boo
 let private complement (draft: Draft) (pair: Priced) : unit =
     let sides = [| pair.Slack; pair.Multiplier |]
     let ceilings = sides |> Array.map (fun column -> draft.Ask(Affine.column column, pair.Limit.Stage))
+    for ceiling in ceilings do
+        ceiling.IsOptional <- true
     draft.Later(fun () ->
         if draft.Settings.Relax || ceilings |> Array.exists (fun ceiling -> ceiling.Largest > SafeM) then
             draft.Equilibrium.Pairs.Add sides

@@ -87,6 +87,8 @@ let addRow (draft: Draft) (gap: Gap) : unit =
                 terms |> Array.map (fun term -> Affine.times term.Coefficient (Affine.column (snd (split term))))
             mine, draft.Ask(Affine.negate (Affine.sum others), 1)
         let ceilings = gap.Value.Products |> Array.groupBy (split >> fst) |> Array.map ceilingOf
+        for _, ceiling in ceilings do
+            ceiling.IsOptional <- true
         draft.Later(fun () ->
             if ceilings |> Array.forall (fun (_, ceiling) -> ceiling.Largest < infinity) then
                 let bounded =

@@ -37,7 +37,7 @@ internal sealed class EquilibriumSearch(Expansion expansion, RunContext context)
                 return best with { Bound = bound };
         }
 
-        double reserve = Math.Min(0.1 * context.Stop.Remaining, 2 + 2 * certificateSeconds);
+        double reserve = Math.Min(0.1 * context.Stop.Remaining, 3 + 3 * certificateSeconds);
         var stop = context.Stop.Within(context.Stop.Remaining - reserve);
         double sense = form.Sense();
         void Report(long count, double objective, double found) => settings.Progress!(
@@ -85,23 +85,23 @@ internal sealed class EquilibriumSearch(Expansion expansion, RunContext context)
             return RunContext.Meet(best.Objective, bound, settings.Gap);
         }
 
-        double[] last = reference ?? new double[form.ColumnCount];
+        // Only a start that beats the best so far is worth improving.
+        bool Takes(Solution? found) =>
+            found is not null && (Settles(found) || (ReferenceEquals(best, found) && sets.Improve(found).Any(Settles)));
+
         List<double[]> tried = [];
-        foreach (double[] start in new Starts(game, settings.Stop).From(last))
+        foreach (double[] start in new Starts(game, settings.Stop).From(reference ?? new double[form.ColumnCount]))
         {
+            if (settings.Stop.IsRaised)
+                break;
             if (tried.Exists(other => other.AsSpan().SequenceEqual(start)))
                 continue;
             tried.Add(start);
-            if (sets.Complete(start) is { } found && Settles(found))
+            if (Takes(sets.Complete(start)))
                 return best;
         }
         for (int k = 0; best is null && k < tried.Count; k++)
-        {
-            if (sets.ByPenalty(tried[k]) is { } found && Settles(found))
-                return best;
-        }
-        if (best is not null)
-            _ = sets.Improve(best).Any(Settles);
+            Takes(sets.ByPenalty(tried[k]));
         return best;
     }
 
