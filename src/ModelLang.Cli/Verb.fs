@@ -59,7 +59,7 @@ module Verb =
                 ExperimentText.write writer result
             elif request.Output.IsNone then
                 writer.Write result.Latex
-        if result.Status <> Status.Error then
+        if result.Status <> Status.Error && Methods.Ranks.MpiJob.Rank = 0 then
             Option.iter result.Save request.Output
         result.ExitCode
 

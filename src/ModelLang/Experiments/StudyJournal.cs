@@ -1,11 +1,13 @@
 using System.Text;
 using System.Text.Json;
+using ModelLang.Methods.Ranks;
 
 namespace ModelLang.Experiments;
 
 /// <summary>
 /// A study's finished rows, a line each: the fingerprint of the model, its data and its options, and the row's JSON.
-/// A line that a kill cut short, or that another study wrote, is passed over.
+/// A line that a kill cut short, or that another study wrote, is passed over. Each MPI rank after the first
+/// appends to a file of its own beside the journal, and all are read.
 /// </summary>
 internal sealed class StudyJournal
 {
@@ -22,7 +24,7 @@ internal sealed class StudyJournal
         path = isOwn ? Path.Combine(place!, $"{name}.study") : place;
         Attempt(() =>
         {
-            foreach (string line in File.Exists(path) ? File.ReadLines(path) : [])
+            foreach (string line in Files().SelectMany(File.ReadLines))
                 Read(line);
         });
     }
@@ -37,16 +39,23 @@ internal sealed class StudyJournal
     {
         lock (gate)
         {
-            using var file = new FileStream(path!, FileMode.Append, FileAccess.Write, FileShare.ReadWrite, 0);
+            string own = MpiJob.Rank == 0 ? path! : $"{path}.rank{MpiJob.Rank}";
+            using var file = new FileStream(own, FileMode.Append, FileAccess.Write, FileShare.ReadWrite, 0);
             file.Write([.. Encoding.ASCII.GetBytes($"\n{fingerprint} "), .. row]);
         }
     });
 
     public void Complete()
     {
-        if (isOwn)
-            Attempt(() => File.Delete(path!));
+        if (isOwn && MpiJob.Rank == 0)
+            Attempt(() => Array.ForEach(Files(), File.Delete));
     }
+
+    private string[] Files() =>
+    [
+        .. Directory.GetFiles(Path.GetDirectoryName(Path.GetFullPath(path!))!, $"{Path.GetFileName(path)}.rank*")
+            .Prepend(path!).Where(File.Exists),
+    ];
 
     private static string Key(IReadOnlyList<KeyValuePair<string, string>> settings, int replication) =>
         $"{replication} {string.Join('\n', settings.Select(pair => $"{pair.Key}={ResultJson.Setting(pair.Value)}"))}";
