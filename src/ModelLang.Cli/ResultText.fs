@@ -85,8 +85,9 @@ let private summary (result: Result) : (string * string) list =
             + ", "
             + count result.Size.Nonzeros "nonzero"
         if not (isNull result.Verification) then
-            let violation = rough result.Verification.LargestViolation
-            "verified", (if result.Verification.Passed then "yes" else "no") + ", largest violation " + violation
+            let largest = result.Verification.LargestViolation
+            let violation = if Double.IsFinite largest then ", largest violation " + rough largest else ""
+            "verified", (if result.Verification.Passed then "yes" else "no") + violation
         if not (isNull result.Residuals) then
             let left = result.Residuals
             "residuals", "primal " + rough left.Primal + ", dual " + rough left.Dual + ", gap " + rough left.Gap

@@ -74,7 +74,7 @@ public sealed class PolicyCheckTests : IDisposable
         Assert.Contains(result.Status, (Status[])[Status.Infeasible, Status.Failed]);
         Assert.Null(result.Objective);
         Assert.Empty(result.Variables);
-        Assert.DoesNotContain("NaN", Encoding.UTF8.GetString(json.ToArray()), StringComparison.Ordinal);
+        Assert.DoesNotMatch("NaN|Infinity|∞", Encoding.UTF8.GetString(json.ToArray()));
     }
 
     private string Triple(string core, string time, string stoch)

@@ -149,6 +149,14 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
         const string Advice = "rescale the model so that its numbers are closer to 1, tighten its bounds, or try another --solver";
         var reading = problem.Read(solved.Policy!, solved.Objective, Reoptimize);
         result = result with { Verification = reading.Verification };
+        if (solved.ObjectiveMargin > 0 && double.IsInfinity(reading.Verification.LargestViolation))
+        {
+            return Failure(
+                result,
+                "E603",
+                "the policy fails verification: on some paths it leads to a stage with no feasible decision",
+                "give each stage a way out, such as a slack with a penalty");
+        }
         if (!reading.Verification.Passed)
         {
             string by = Show(reading.Verification.LargestViolation);
