@@ -47,7 +47,7 @@ type Flag =
             | Sampling _ -> "random, latin, sobol or antithetic (default: random)."
             | Reduce _ -> "cluster the scenarios to this many."
             | Method _ -> "auto, extensive, benders, generate, sddp or hedging (default: auto)."
-            | Solver _ -> "auto, highs, scip, glop, pdlp, conic, csdp or sdpa (default: auto)."
+            | Solver _ -> "auto, highs, scip, glop, pdlp, conic, csdp, sdpa, gurobi, cplex or xpress (default: auto)."
             | Chance _ -> "exact, bonferroni or cvar (default: exact)."
             | Grid _ -> "under sddp, put continuous states on this many steps."
             | Relax -> "drop integrality, and add cuts until none is violated."
