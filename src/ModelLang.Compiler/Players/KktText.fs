@@ -23,38 +23,11 @@ let private joined (separator: Written) (parts: Written seq) : Written =
     let parts = Seq.toArray parts
     both (String.Join(separator.Text, parts |> Seq.map _.Text)) (String.Join(separator.Latex, parts |> Seq.map _.Latex))
 
-/// Users' text, which must stay text.
-let private quoted (text: string) : string =
-    let escape (c: char) =
-        match c with
-        | '\\' -> @"\textbackslash{}"
-        | '^' -> @"\textasciicircum{}"
-        | '~' -> @"\textasciitilde{}"
-        | '<' -> @"\textless{}"
-        | '>' -> @"\textgreater{}"
-        | '|' -> @"\textbar{}"
-        | '{'
-        | '}'
-        | '$'
-        | '&'
-        | '#'
-        | '_'
-        | '%' -> @"\" + string c
-        | _ when Char.IsControl c -> " "
-        | _ -> string c
-    @"\text{" + String.collect escape text + "}"
+let private quoted (text: string) : string = @"\text{" + LatexText.text text + "}"
 
+/// To 12 digits, which hides the rounding of sums.
 let private number (x: float) : Written =
-    let text =
-        showNumber (
-            Double.Parse(
-                x.ToString("G10", Globalization.CultureInfo.InvariantCulture),
-                Globalization.CultureInfo.InvariantCulture
-            )
-        )
-    match text.Split 'E' with
-    | [| digits; exponent |] -> both text (digits + @" \cdot 10^{" + string (int exponent) + "}")
-    | _ -> same text
+    both (showNumber x) (LatexText.number (Double.Parse(showNumber x, Globalization.CultureInfo.InvariantCulture)))
 
 [<Sealed>]
 type private Writer(draft: Draft, conditions: Conditions) =

@@ -62,7 +62,7 @@ internal static class ExtensiveMethod
         double objective = program.Stages == 1 || !reoptimize
             ? answer.Objective
             : new Reoptimization(expansion, context, values, duals)
-                .Run(!RunContext.Meet(answer.Objective, answer.Bound, 0));
+                .Run(game is null && !RunContext.Meet(answer.Objective, answer.Bound, 0));
         if (answer.Status == SolveStatus.Stopped && answer.Message is { } stall)
             context.Warn(stall);
         var result = context.Answer(
