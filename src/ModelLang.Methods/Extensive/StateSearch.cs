@@ -11,7 +11,8 @@ namespace ModelLang.Methods.Extensive;
 /// scenarios fall apart, so the state is searched directly: along each axis and between each pair, with ever shorter
 /// steps, from the relaxation's optimum. It affects the speed only.
 /// </summary>
-internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator, RunContext context, StopSignal stop)
+internal sealed class StateSearch(
+    ConicProgram form, StageModel first, RecourseEvaluator evaluator, RunContext context, StopSignal stop)
 {
     private const int LeastScenarios = 100, MostStates = 8, MostTrials = 4000, CoarseHalvings = 3, FineHalvings = 7;
 
@@ -39,7 +40,7 @@ internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator,
         if (new GuardedSolver().Solve(expansion.Form.Continuous(), new() { Stop = stop }).Columns is not { } relaxed)
             return null;
         using var evaluator = new RecourseEvaluator(stages[1], 1, context);
-        var search = new StateSearch(stages[0], evaluator, context, stop);
+        var search = new StateSearch(expansion.Form, stages[0], evaluator, context, stop);
         try
         {
             search.Run(Array.ConvertAll(state, j => relaxed[j]));
@@ -95,7 +96,19 @@ internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator,
                     (k, failures) = ((k + 1) % moves.Count, failures + 1);
             }
         }
-        return center;
+        return Tightened(center);
+    }
+
+    // Steps seldom land on a vertex. With the integers as they are at this state, one LP finds the best state for them.
+    private double[] Tightened(double[] state)
+    {
+        if (tried.Count >= MostTrials || Evaluate(state).Point is not { } whole
+            || new GuardedSolver().Solve(form.WithChoicesOf(whole), new() { Stop = stop }).Columns is not { } best)
+        {
+            return state;
+        }
+        double[] next = Array.ConvertAll(first.Outgoing, j => best[j]);
+        return ValueAt(next) < ValueAt(state) - 1e-9 ? Tightened(next) : state;
     }
 
     // Axis -1 stands for none. A step ends at a state's limit.
@@ -117,12 +130,12 @@ internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator,
         stop.ThrowIfRaised();
         if (tried.Count >= MostTrials)
             return double.PositiveInfinity;
-        tried[key] = Evaluate(state);
+        tried[key] = Evaluate(state).Value;
         context.Report("start", tried.Count, first.Sense * value, double.NaN);
         return tried[key];
     }
 
-    private double Evaluate(double[] state)
+    private (double Value, double[]? Point) Evaluate(double[] state)
     {
         double[] lower = [.. first.Program.ColumnLower], upper = [.. first.Program.ColumnUpper];
         for (int k = 0; k < state.Length; k++)
@@ -130,12 +143,15 @@ internal sealed class StateSearch(StageModel first, RecourseEvaluator evaluator,
         var own = SoundSolver.SolvePart(
             first.Program with { ColumnLower = lower, ColumnUpper = upper }, new() { Stop = stop });
         if (own.Status != SolveStatus.Optimal)
-            return double.PositiveInfinity;
+            return (double.PositiveInfinity, null);
         var recourse = evaluator.Exact(state);
         double total = own.Objective + RiskMeasure.Dot(evaluator.Probabilities, recourse.Losses);
         var columns = state.Length..evaluator.Model.Columns.Length;
+        double[]? whole = double.IsFinite(total)
+            ? [.. own.Columns!, .. recourse.Solutions!.SelectMany(found => found[columns])]
+            : null;
         if (total < value)
-            (value, point) = (total, [.. own.Columns!, .. recourse.Solutions!.SelectMany(found => found[columns])]);
-        return total;
+            (value, point) = (total, whole);
+        return (total, whole);
     }
 }
