@@ -40,7 +40,7 @@ let collect (world: Declarations) (attempt: (unit -> unit) -> unit) : unit =
         let byBlock (originOf: 'a -> Provenance) (items: 'a seq) =
             let groups = Dictionary(items |> Seq.groupBy (originOf >> _.Block) |> dict)
             fun (symbol: Symbol) -> groups.GetValueOrDefault((world.DomainOf symbol).Block, Seq.empty)
-        let rowsOf = byBlock (fun row -> instance.Rows.Origins.Item row) (seq { 0 .. instance.Rows.Count - 1 })
+        let rowsOf = byBlock instance.Rows.Origins.Item (seq { 0 .. instance.Rows.Count - 1 })
         let requirementsOf = byBlock (fun (stated: Requirement) -> stated.Origin) instance.Requirements
         for seat in seats do
             let variables = seat.Symbols |> Array.filter _.Kind.IsVar

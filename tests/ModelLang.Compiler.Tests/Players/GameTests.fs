@@ -114,6 +114,31 @@ let tests =
                        constraint enough[t in 2..4]: sum(buy[s] for s in 1..t) >= t + price[t] / 10"""
                     "9 * buy[1] + E(sum(price[t] * buy[t] for t in 2..4))")
 
+            property "a two-stage follower agrees with its scenarios written out" 10 (fun random ->
+                let draw () = random.Next(-3, 6)
+                let bend, way = random.Next 2, sense (random.Next 2 = 0)
+                let own, goal = Array.init 3 (fun _ -> draw ()), Array.init 4 (fun _ -> draw ())
+                let data = $"param a[1..3] = {numbers random 3}  param b[1..3] = {numbers random 3}"
+                let model (declared: string) (each: string) (at: string) (mean: string -> string) =
+                    let paid = mean $"({own[1]} + b[s] / 5) * u{at} + {own[2]} * v{at} + {bend} * (v{at} - x)^2"
+                    let earned = mean $"{goal[2]} * f.u{at} + {goal[3]} * f.v{at}"
+                    $"""{data}  param p[1..3] = [0.2, 0.3, 0.5]  var x in [0, 6]
+                        player f {{
+                          var y in [0, 8]  {declared}
+                          constraint need{each}: a[s] / 10 * y + u{at} + v{at} >= b[s] - x
+                          constraint room{each}: u{at} + 2 * v{at} <= a[s] + 2 * x + y
+                          minimize own: {own[0]} * y + {paid}
+                        }}
+                        {way} goal: {goal[0]} * x + {goal[1]} * f.y + {earned}"""
+                let written =
+                    model "var u[1..3] >= 0  var v[1..3] >= 0" "[s in 1..3]" "[s]" (fun z ->
+                        $"sum(p[s] * ({z}) for s in 1..3)")
+                    |> solve
+                let text = model "stage 2 { var u >= 0  var v >= 0 }" "" "" (fun z -> $"E({z})")
+                Expect.contains [ Status.Optimal; Status.Infeasible ] written.Status (text + said written)
+                solve (text + "  random s ~ Choice(1..3, p)")
+                |> agreesWith (Option.ofNullable written.Objective) text)
+
             test "the dual of a player's constraint is its own objective's rate of change" {
                 for sign, way in [ 1e-6, "minimize"; -1.0, "maximize" ] do
                     let result =
