@@ -17,6 +17,8 @@ type Flag =
     | Solver of name: string
     | Chance of form: string
     | Grid of steps: string
+    | Components of count: string
+    | Blocks of count: string
     | Relax
     | No_Cuts
     | Gap of share: string
@@ -46,10 +48,12 @@ type Flag =
             | Seed _ -> "the seed of the draws (default: 1)."
             | Sampling _ -> "random, latin, sobol or antithetic (default: random)."
             | Reduce _ -> "cluster the scenarios to this many."
-            | Method _ -> "auto, extensive, benders, generate, sddp or hedging (default: auto)."
             | Solver _ -> "auto, highs, scip, glop, pdlp, conic, csdp, sdpa, gurobi, cplex or xpress (default: auto)."
+            | Method _ -> "auto, extensive, benders, generate, sddp, hedging or affine (default: auto)."
             | Chance _ -> "exact, bonferroni or cvar (default: exact)."
-            | Grid _ -> "under sddp, put continuous states on this many steps."
+            | Grid _ -> "put a set's continuous randoms, or sddp's states, on this many steps."
+            | Components _ -> "keep this many principal components of a moment set: an optimistic bound."
+            | Blocks _ -> "split a moment set's covariance into this many blocks: a safe bound."
             | Relax -> "drop integrality, and add cuts until none is violated."
             | No_Cuts -> "ignore cut statements."
             | Gap _ -> "the relative gap at which an answer is optimal (default: 1e-4)."
@@ -105,6 +109,8 @@ let private apply (request: Request) (flag: Flag) : Request =
     | Solver text -> option "solver" text
     | Chance text -> option "chance" text
     | Grid text -> option "grid" text
+    | Components text -> option "components" text
+    | Blocks text -> option "blocks" text
     | Relax -> option "relax" "true"
     | No_Cuts -> option "no-cuts" "true"
     | Gap text -> option "gap" text

@@ -49,9 +49,9 @@ module Compilation =
     let private run (model: Model) (settings: CompileSettings) (finishes: bool) : CompileResult =
         DeepStack.run (fun () ->
             let diagnostics = ResizeArray model.Diagnostics
-            let world = Instantiate.run model settings diagnostics
+            let world = Instantiate.run model settings Lowering.over diagnostics
             let draft = Draft world.Context
-            let prepared = Lowering.prepare draft diagnostics
+            let prepared = Lowering.prepare world draft diagnostics
             let lowered, compiled = ref None, ref None
             if finishes && not (hasErrors diagnostics) then
                 Instantiate.attempt diagnostics world.Context.Instance.Objective.Origin.Block.Span (fun () ->
@@ -72,7 +72,7 @@ module Compilation =
     /// A value may be a bare word, a literal, or an expression in the model's parameters.
     let options (model: Model) (settings: CompileSettings) (diagnostics: List<Diagnostic>) : StatedOption[] =
         let evaluate (expr: Tree.Expr) =
-            let env = surroundings (Instantiate.start model settings (ResizeArray())) model.Scope
+            let env = surroundings (Instantiate.start model settings Lowering.over (ResizeArray())) model.Scope
             let code = Expressions.compile env expr
             let value = code.Eval(env.Layout.NewFrame())
             match value.Form with

@@ -31,7 +31,14 @@ module internal DeepStack =
 
 /// A verified answer, in the model's own names.
 [<NoComparison; NoEquality>]
-type Answer = { Verdict: Verdict; Variables: NamedEntries[]; Reports: NamedEntries[]; Diagnostics: Diagnostic[] }
+type Answer =
+    {
+        Verdict: Verdict
+        Variables: NamedEntries[]
+        Reports: NamedEntries[]
+        WorstCases: WorstOutcomes[]
+        Diagnostics: Diagnostic[]
+    }
 
 /// A lowered model, and the way back from its solution.
 [<Sealed>]
@@ -57,7 +64,10 @@ type CompiledModel internal (world: Declarations, lowered: Lowering.Lowered) =
 
     member _.IsSampled: bool = isSampled
     member _.IsConservative: bool = steps |> Array.exists _.Exactness.IsConservative
-    member _.IsRelaxed: bool = draft.Settings.Relax && hasIntegers
+    member _.IsRelaxed: bool =
+        (draft.Settings.Relax && hasIntegers)
+        || steps |> Array.exists _.Exactness.IsOptimistic
+        || lowered.WorstCases |> Option.exists _.IsLocal
     member _.WantsDuals: bool = wantsDuals
     member _.ObjectiveName: string = draft.Context.Instance.Objective.Origin.Block.Name
 
@@ -83,9 +93,22 @@ type CompiledModel internal (world: Declarations, lowered: Lowering.Lowered) =
             let diagnostics = ResizeArray<Diagnostic>()
             let solution = Solution(space, lowered.Emitted, policy, wantsDuals)
             solution.Install()
+            let worstCases = ResizeArray<WorstOutcomes>()
+            let withSets (sets: Uncertainty.WorstCases) =
+                let known (column: int) =
+                    if lowered.Emitted.ColumnOf column < 0 then nan else solution.FirstValue column
+                let found, (violation, what) = sets.Read(known, diagnostics)
+                worstCases.AddRange found
+                let verdict = Verification.run lowered solution
+                if violation <= verdict.LargestViolation then
+                    verdict
+                else
+                    { verdict with Passed = violation <= Logic.Tolerance; LargestViolation = violation; Worst = what }
             let verdict =
                 try
-                    Verification.run lowered solution
+                    lowered.WorstCases
+                    |> Option.map withSets
+                    |> Option.defaultWith (fun () -> Verification.run lowered solution)
                 with :? ModelError as error ->
                     {
                         Passed = false
@@ -132,5 +155,6 @@ type CompiledModel internal (world: Declarations, lowered: Lowering.Lowered) =
                 Verdict = verdict
                 Variables = Reports.variables draft.Context.Instance solution
                 Reports = if verdict.Passed then Reports.evaluate world draft improved diagnostics else [||]
+                WorstCases = worstCases.ToArray()
                 Diagnostics = diagnostics.ToArray()
             })

@@ -44,6 +44,10 @@ type Entry = { Index: obj[]; Value: obj }
 [<NoComparison; NoEquality>]
 type NamedEntries = { Name: string; IsIndexed: bool; Entries: Entry[] }
 
+/// The worst outcome or distribution of one worst case. It is attained if it lies in the set and gives the value.
+[<NoComparison; NoEquality>]
+type WorstOutcomes = { Set: string; Value: float; IsAttained: bool; Probabilities: float[]; Atoms: NamedEntries[][] }
+
 /// A row or column of the lowered program, in the user's terms.
 [<NoComparison; NoEquality>]
 type Culprit =

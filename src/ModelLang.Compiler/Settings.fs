@@ -12,6 +12,20 @@ type ChanceForm =
     | Bonferroni
     | Cvar
 
+/// How a worst case over a set is written.
+[<RequireQualifiedAccess>]
+type Expansion =
+    /// Whole if that is small, and else on demand.
+    | Auto
+    | Whole
+    | OnDemand
+    /// With recourse that is affine in the randoms.
+    | Affine
+
+/// Minimizes a small program to a relative gap.
+type internal ISmallSolver =
+    abstract Solve: program: ConicProgram * gap: float -> SmallAnswer
+
 /// Upper bounds on linear forms over the LP relaxation of a program: infinity if there is none.
 type ISupportFunction =
     inherit IDisposable
@@ -44,6 +58,15 @@ type CompileSettings() =
 
     /// The small solves of the bound analysis; null to do without them.
     member val Support: Func<ConicProgram, ISupportFunction> = null with get, set
+
+    /// The small solves of worst cases over sets: a program, the gap and the means to stop it.
+    member val Solve: Func<ConicProgram, float, CancellationToken, SmallAnswer> = null with get, set
+    member val Expansion: Expansion = Expansion.Auto with get, set
+
+    /// The bounds that `--grid`, `--components` and `--blocks` ask for.
+    member val Grid: Nullable<int> = Nullable() with get, set
+    member val Components: Nullable<int> = Nullable() with get, set
+    member val Blocks: Nullable<int> = Nullable() with get, set
     member val Threads: int = Environment.ProcessorCount with get, set
     member val Cancellation: CancellationToken = CancellationToken.None with get, set
 
@@ -55,5 +78,10 @@ type CompileSettings() =
 
     /// The model is read for a test sample, which is then the law: no measure has a closed form, and no set counts.
     member val IsTested: bool = false with get, set
+
+    member internal this.Solver: ISmallSolver =
+        { new ISmallSolver with
+            member _.Solve(program, gap) = this.Solve.Invoke(program, gap, this.Cancellation)
+        }
 
     member this.Copy() : CompileSettings = this.MemberwiseClone() :?> CompileSettings

@@ -107,6 +107,46 @@ public static class DenseAlgebra
         return [.. factor];
     }
 
+    /// <summary>
+    /// The eigenvectors of the symmetric part, each times the root of its eigenvalue, for the positive eigenvalues in
+    /// falling order. By Jacobi's rotations.
+    /// </summary>
+    public static double[][] PrincipalAxes(double[,] m)
+    {
+        double[][] a = SymmetricPart(m);
+        int n = a.Length;
+        double[][] axes = [.. Enumerable.Range(0, n).Select(i => Enumerable.Range(0, n).Select(j => i == j ? 1.0 : 0).ToArray())];
+        double noise = 1e-15 * a.Select(row => row.Max(Math.Abs)).DefaultIfEmpty().Max();
+        bool turned = true;
+        for (int sweep = 0; sweep < 60 && turned; sweep++)
+        {
+            turned = false;
+            for (int p = 0; p < n; p++)
+            {
+                for (int q = p + 1; q < n; q++)
+                {
+                    if (Math.Abs(a[p][q]) <= noise)
+                        continue;
+                    turned = true;
+                    var (sin, cos) = Math.SinCos(Math.Atan(2 * a[p][q] / (a[q][q] - a[p][p])) / 2);
+                    (double, double) Turn(double x, double y) => (cos * x - sin * y, sin * x + cos * y);
+                    for (int k = 0; k < n; k++)
+                    {
+                        (a[p][k], a[q][k]) = Turn(a[p][k], a[q][k]);
+                        (axes[p][k], axes[q][k]) = Turn(axes[p][k], axes[q][k]);
+                    }
+                    foreach (double[] row in a)
+                        (row[p], row[q]) = Turn(row[p], row[q]);
+                }
+            }
+        }
+        return
+        [
+            .. Enumerable.Range(0, n).Where(k => a[k][k] > 1e3 * noise).OrderByDescending(k => a[k][k])
+                .Select(k => Array.ConvertAll(axes[k], x => x * Math.Sqrt(a[k][k]))),
+        ];
+    }
+
     /// <summary>Of the symmetric part, by bisection on its tridiagonal form; 0 for an empty matrix.</summary>
     public static double LeastEigenvalue(double[,] m)
     {

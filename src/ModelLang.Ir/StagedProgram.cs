@@ -56,6 +56,9 @@ public sealed record StagedProgram
     /// <summary>Set if the template holds the optimality conditions of players.</summary>
     public Game? Game { get; init; }
 
+    /// <summary>Set if the template holds only some of the cases of its worst cases, and so is a relaxation.</summary>
+    public ICases? Cases { get; init; }
+
     public int Stages => Levels.Count + 1;
 
     /// <summary>A program with one stage.</summary>
@@ -65,6 +68,8 @@ public sealed record StagedProgram
         ColumnStage = Ones(program.ColumnCount),
         RowStage = Ones(program.RowCount),
     };
+
+    public StagedProgram With(ICases cases) => this with { Cases = cases };
 
     private static int[] Ones(int count)
     {

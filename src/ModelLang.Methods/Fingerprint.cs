@@ -28,6 +28,8 @@ internal sealed class Fingerprint
         var print = new Fingerprint();
         print.AddTemplate(program.Template);
         print.Add([options.ExhaustCuts ? 1 : 0, options.Grid ?? 0, program.Stages]);
+        if (program.Cases is { } cases)
+            print.Add(cases.Digest());
         print.Add(program.ColumnStage);
         print.Add(program.RowStage);
         print.Add(program.SlotStage);

@@ -10,7 +10,7 @@ namespace ModelLang.Methods;
 internal static class MethodCatalog
 {
     public const string Auto = "auto", Extensive = "extensive", Benders = "benders", Generate = "generate";
-    public const string Sddp = "sddp", Hedging = "hedging";
+    public const string Sddp = "sddp", Hedging = "hedging", Affine = "affine";
 
     // Sizes of the extensive form, in entries, up to which one solve beats a decomposition.
     private const double SmallLinear = 1e5, SmallDiscrete = 4e5, SmallMultistage = 3e6;
@@ -19,18 +19,19 @@ internal static class MethodCatalog
     /// <summary>Why a method does not apply and what to try; null if it does.</summary>
     public static RefusalException? Objection(string method, StagedProgram program, MethodOptions options)
     {
-        if (method == Extensive)
+        // The compiler has made the recourse affine, or has left worst cases to be generated.
+        if (method is Extensive or Affine || (method == Generate && program.Cases is not null))
             return null;
         if (method is not (Benders or Generate or Sddp or Hedging))
         {
             return new($"there is no method named `{method}`",
-                "choose one of auto, extensive, benders, generate, sddp, hedging");
+                "choose one of auto, extensive, benders, generate, sddp, hedging, affine");
         }
 
         if (program.Game is not null)
             return new($"{method} does not take players, whose conditions are solved as one", UseExtensive);
         if (program.Stages == 1)
-            return new($"{method} needs scenarios, and this problem has one stage", UseExtensive);
+            return new($"{method} needs scenarios, and this problem has one stage or only sets", "use --method auto");
         var index = new TemplateIndex(program);
         if (index.HasExpectationRows)
         {
@@ -73,6 +74,8 @@ internal static class MethodCatalog
 
     public static MethodChoice Pick(StagedProgram program, MethodOptions options)
     {
+        if (program.Cases is not null)
+            return new(Generate, "a worst case over a set has too many cases to state at once");
         if (program.Game is not null)
             return new(Extensive, "the players' conditions are solved as one, from starts that best responses give");
         if (program.Stages == 1)

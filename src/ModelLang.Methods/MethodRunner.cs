@@ -40,7 +40,7 @@ public static class MethodRunner
             : Run(program, context);
     }
 
-    private static MethodResult Run(StagedProgram program, RunContext context)
+    internal static MethodResult Run(StagedProgram program, RunContext context)
     {
         var options = context.Options;
         var solvers = SolverCatalog.Choose(options.Solver, ProgramFeatures.Of(program.Template));
@@ -52,7 +52,9 @@ public static class MethodRunner
                 throw objection;
             if (options.Checkpoint is { } path)
                 context.Checkpoint = new Checkpoint(path, context.Method, program, context);
-            return context.Method == MethodCatalog.Extensive
+            if (program.Cases is { } cases)
+                return SetCases.Solve(program, cases, context);
+            return context.Method is MethodCatalog.Extensive or MethodCatalog.Affine
                 ? ExtensiveMethod.Solve(program, context)
                 : DecomposeOrSettle(program, context);
         }

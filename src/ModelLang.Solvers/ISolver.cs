@@ -70,6 +70,9 @@ public sealed record Solution(SolveStatus Status)
     /// <summary>The optimum's rate of change with each row's active bound, for a continuous program.</summary>
     public double[]? RowDuals { get; init; }
 
+    /// <summary>By cone row, a point of the dual cone, where the built-in conic solver gave the answer.</summary>
+    public double[]? ConeDuals { get; init; }
+
     /// <summary>When unbounded, a direction that stays feasible and improves the objective.</summary>
     public double[]? Ray { get; init; }
 

@@ -65,6 +65,7 @@ internal sealed class Rescaling
             Bound = answer.Bound / objective,
             Columns = point,
             RowDuals = answer.RowDuals is null ? null : Times(answer.RowDuals, rows, 1 / objective),
+            ConeDuals = answer.ConeDuals is null ? null : Times(answer.ConeDuals, null, 1 / objective),
         };
     }
 

@@ -23,6 +23,8 @@ public sealed partial record Options
     public string? Solver { get; init; }
     public string? Chance { get; init; }
     public int? Grid { get; init; }
+    public int? Components { get; init; }
+    public int? Blocks { get; init; }
     public bool? Relax { get; init; }
     public bool? NoCuts { get; init; }
     public double? Gap { get; init; }
@@ -83,6 +85,8 @@ public sealed partial record Options
         "solver" => this with { Solver = text },
         "chance" => this with { Chance = Among(name, text, "exact", "bonferroni", "cvar") },
         "grid" => this with { Grid = (int)Whole(name, text, 1, 1_000_000) },
+        "components" => this with { Components = (int)Whole(name, text, 0, 1_000_000) },
+        "blocks" => this with { Blocks = (int)Whole(name, text, 1, 1_000_000) },
         "relax" => this with { Relax = Among(name, text, "true", "false") == "true" },
         "no-cuts" => this with { NoCuts = Among(name, text, "true", "false") == "true" },
         "gap" => this with { Gap = NonNegative(name, text) },
@@ -100,7 +104,7 @@ public sealed partial record Options
         "details" => this with { Details = Among(name, text, "true", "false") == "true" },
         "output" => this with { Output = text },
         "json" => this with { Json = Among(name, text, "true", "false") == "true" },
-        _ => throw new FormatException($"the option `{name}` is not supported yet"),
+        _ => throw new FormatException($"there is no option `{name}`"),
     };
 
     /// <summary>These options, and where they are silent the others.</summary>
@@ -116,6 +120,8 @@ public sealed partial record Options
         Solver = Solver ?? others.Solver,
         Chance = Chance ?? others.Chance,
         Grid = Grid ?? others.Grid,
+        Components = Components ?? others.Components,
+        Blocks = Blocks ?? others.Blocks,
         Relax = Relax ?? others.Relax,
         NoCuts = NoCuts ?? others.NoCuts,
         Gap = Gap ?? others.Gap,

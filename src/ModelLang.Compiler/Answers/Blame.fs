@@ -40,7 +40,9 @@ let row (lowered: Lowering.Lowered) (index: int) (path: int[]) : Culprit =
         || (not (isNull bounds[0]) && obj.ReferenceEquals(bounds[0], bounds[1]))
     let hasRecourse = terms.Columns |> Array.exists (fun column -> columns.Stage[column] >= rows.Stage[index])
     { culprit lowered (rows.Origins.Item index) (Seq.append bounds (Affine.slots terms)) path with
-        IsUncertainEquality = isEquality && rows.Stage[index] > 1 && not hasRecourse
+        IsUncertainEquality =
+            (isEquality && rows.Stage[index] > 1 && not hasRecourse)
+            || lowered.Draft.UncertainEquations.Contains (rows.Origins.Item index).Block.Span
     }
 
 let column (lowered: Lowering.Lowered) (index: int) (path: int[]) : Culprit =

@@ -31,6 +31,7 @@ type Solved(stated: Declarations, valueOf: int -> Slot, dualsOf: Symbol -> Span 
         built[symbol]
 
     override _.Dual(symbol, usedAt) = dualsOf symbol usedAt
+    override _.Stated = stated
 
 let private duals (stated: Declarations) (draft: Draft) (solution: Solution) (symbol: Symbol) (usedAt: Span) : Entries =
     let domain = stated.DomainOf symbol
@@ -48,6 +49,8 @@ let private duals (stated: Declarations) (draft: Draft) (solution: Solution) (sy
         HashSet(draft.Context.Instance.Requirements |> Seq.map _.Origin |> Seq.filter isOwn |> Seq.map _.Entry)
     Value.entries domain.Keys domain.Axes (fun position ->
         match rowsOf.TryGetValue position with
+        | _ when draft.RetiredStatements.Contains domain.Block.Span ->
+            fail Codes.Arithmetic usedAt (domain.Shown position + " holds over a set, so it has no one dual")
         | true, [ row ] ->
             match solution.Dual row with
             | Slot.Fixed x when Double.IsNaN x ->
@@ -90,7 +93,16 @@ let evaluate
             PlayerReports.prices draft solution (stated.DomainOf symbol)
         else
             duals stated draft solution symbol usedAt
-    let world = Solved(stated, solution.Column, dualsOf)
+    let valueOf (column: int) =
+        if draft.Retired.Contains column then
+            let origin = draft.Columns.Origins.Item column
+            failWithHelp
+                Codes.Arithmetic
+                origin.Block.Span
+                ("`" + origin.Shown + "` waits for randoms that have no scenarios")
+                "report a worst case, as in sup(... over Set)"
+        solution.Column column
+    let world = Solved(stated, valueOf, dualsOf)
     let report (symbol: Symbol) =
         let span, faults, found = symbol.Syntax.Name.Span, ResizeArray<Diagnostic>(), ResizeArray<Entry>()
         Instantiate.attempt faults span (fun () ->

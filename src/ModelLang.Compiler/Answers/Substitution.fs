@@ -46,35 +46,23 @@ type internal Substitution(draft: Draft, solution: Solution, isStrict: bool) =
         context.Space.ScenarioMean(Slot.test span (<=) (this.Violation condition) (Slot.constant Logic.Tolerance), span)
 
     member private this.Atom(column: int, atom: Atom, span: Span) : Slot =
-        let arguments = if atom.IsProbability then [||] else Array.map this.Value atom.Arguments
-        let apply (f: float[] -> float) = Slot.many span f arguments
+        let arguments = if atom.IsProbability || atom.IsWorstCase then [||] else Array.map this.Value atom.Arguments
         let atLeast (low: Slot) (x: Slot) = this.Domains.Add((Slot.relative 0.0 [| 1.0; -1.0 |] [| low; x |], span))
         match atom with
         | Atom.Alias _
         | Atom.Least _ -> arguments[0]
-        | Atom.Maximum _ -> apply Array.max
-        | Atom.SumLargest(_, count) -> apply (Functions.sumOfLargest count)
         | Atom.Product _ -> Slot.multiply arguments[0] arguments[1]
-        | Atom.Piecewise(_, xs, _) ->
-            atLeast xs[0] arguments[0]
-            atLeast arguments[0] (Array.last xs)
-            apply (fun points ->
-                Functions.interpolate (Array.updateAt 0 (Math.Clamp(points[0], points[1], points[xs.Length])) points))
-        | Atom.Lookup(_, keys, _) ->
-            apply (fun values ->
-                match Array.IndexOf(keys, int64 (round values[0])) with
-                | -1 -> nan
-                | at -> values[at + 1])
-        | Atom.Norm(_, p) -> apply (Functions.normOf p)
-        | Atom.Power(_, exponent) when exponent > 0.0 && exponent % 2.0 = 0.0 ->
-            apply (fun x -> Math.Pow(x[0], exponent))
-        | Atom.Power(_, exponent) ->
-            atLeast (Slot.constant 0.0) arguments[0]
-            apply (fun x -> Math.Pow(max x[0] 0.0, exponent))
-        | Atom.QuadraticForm(_, matrix) -> apply (Functions.quadraticValue matrix)
-        | Atom.QuadraticOverLinear _ ->
-            atLeast (Slot.constant 0.0) arguments[0]
-            apply (fun values -> Functions.quadraticOverLinearValue (Array.updateAt 0 (max values[0] 1e-9) values))
+        | _ when not atom.IsMeasure ->
+            match atom with
+            | Atom.Piecewise(_, xs, _) ->
+                atLeast xs[0] arguments[0]
+                atLeast arguments[0] (Array.last xs)
+            | Atom.Power(_, exponent) when exponent > 0.0 && exponent % 2.0 = 0.0 -> ()
+            | Atom.Power _
+            | Atom.QuadraticOverLinear _ -> atLeast (Slot.constant 0.0) arguments[0]
+            | _ -> ()
+            Slot.many span (Atoms.value atom) arguments
+        | Atom.WorstCase _ -> Slot.decided (draft.WorstCaseValue column)
         | Atom.Expectation _ -> Slot.decided (context.Space.ScenarioMean(arguments[0], span))
         | Atom.Probability condition ->
             // On a boundary both the condition and the closure of its negation hold, and the model may count either.

@@ -30,8 +30,13 @@ and [<Sealed>] internal Condition(clause: Clause) =
 
     member _.Clause: Clause = clause
 
+    /// Where it says that some hidden columns exist, which no negation can deny.
+    member val Existential: Span option = None with get, set
+
     /// Built once, because a `let` shares conditions.
-    member _.Negation: Condition =
+    member this.Negation: Condition =
+        for span in Option.toList this.Existential do
+            fail Codes.Curvature span ("the negation of " + quote span + " is not convex")
         if negation.IsNone then
             let compare a sense span = Clause.Compare(a, sense, span)
             let opposite =
@@ -58,6 +63,17 @@ module internal Condition =
     let compare (span: Span) (a: Affine) (sense: Sense) : Condition = Condition(Clause.Compare(a, sense, span))
     let all (parts: Condition[]) : Condition = if parts.Length = 1 then parts[0] else Condition(Clause.All parts)
     let any (parts: Condition[]) : Condition = if parts.Length = 1 then parts[0] else Condition(Clause.Any parts)
+
+    /// `all` or `any`, without the parts that are plainly true or false.
+    let join (isAll: bool) (parts: Condition[]) : Condition =
+        let is (holds: bool) (part: Condition) =
+            match part.Clause with
+            | Clause.Given(Slot.Fixed x) -> (x <> 0.0) = holds
+            | _ -> false
+        match parts |> Array.filter (is isAll >> not) with
+        | rest when Array.exists (is (not isAll)) rest -> given (Slot.truth (not isAll))
+        | [||] -> given (Slot.truth isAll)
+        | rest -> if isAll then all rest else any rest
 
     /// The nodes that `descend` leads to, each once, in written order.
     let private collect (descend: Clause -> Condition[] option) (condition: Condition) : Condition[] =

@@ -56,7 +56,7 @@ module Codes =
     let Override = "E413"
 
     [<Literal>]
-    let Unsupported = "E501"
+    let Pairing = "E501"
 
     [<Literal>]
     let Curvature = "E502"
@@ -66,6 +66,9 @@ module Codes =
 
     [<Literal>]
     let Approximation = "E504"
+
+    [<Literal>]
+    let EmptySet = "E505"
 
     [<Literal>]
     let Player = "E520"
@@ -94,8 +97,6 @@ let fail (code: string) (span: Span) (title: string) : 'a = refuse (Diagnostic.e
 
 let failWithHelp (code: string) (span: Span) (title: string) (help: string) : 'a =
     refuse (Diagnostic.error code span title |> Diagnostic.help help)
-
-let unsupported (span: Span) (what: string) : 'a = fail Codes.Unsupported span (what + " is not supported yet")
 
 let showNumber (x: float) : string =
     if Double.IsInfinity x then

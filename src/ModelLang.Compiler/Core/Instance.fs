@@ -34,6 +34,14 @@ type internal Provenance =
         else
             name + "[" + String.Join(',', Array.map Member.plain this.Key) + "]"
 
+/// How far a distribution is from the scenarios'.
+[<RequireQualifiedAccess>]
+type internal Distance =
+    | Transport of order: float * norm: float
+    | Entropy
+    | ChiSquare
+    | Variation
+
 /// A nonlinear term. Its column stands for its value, so every expression stays affine.
 [<RequireQualifiedAccess; NoComparison; NoEquality>]
 type internal Atom =
@@ -59,6 +67,10 @@ type internal Atom =
     | ResampledTail of Affine * tail: float * resamples: int
     | Quantile of Affine * level: float
     | Supremum of Affine
+    /// Over the set with this number. The measures in the argument are the set's.
+    | WorstCase of Affine * set: int
+    /// Of these randoms, in a set's condition.
+    | Distance of Distance * Affine[]
 
     member this.Arguments: Affine[] =
         match this with
@@ -69,7 +81,9 @@ type internal Atom =
         | Tail(a, _)
         | ResampledTail(a, _, _)
         | Quantile(a, _)
+        | WorstCase(a, _)
         | Supremum a -> [| a |]
+        | Distance(_, parts)
         | Maximum parts
         | SumLargest(parts, _)
         | Norm(parts, _)
@@ -87,6 +101,8 @@ type internal Atom =
         || this.IsResampledTail
         || this.IsQuantile
         || this.IsSupremum
+        || this.IsWorstCase
+        || this.IsDistance
 
 [<NoComparison; NoEquality>]
 type internal Definition = { Atom: Atom; Span: Span }
@@ -129,8 +145,15 @@ type internal Bounded() =
     /// A random bound replaces the entry of Lower or Upper, which is then infinite.
     member val LowerSlots = Dictionary<int, Slot>()
     member val UpperSlots = Dictionary<int, Slot>()
-    member val Origins = Origins()
+    member val Origins = Origins() with get, set
     abstract Grow: capacity: int -> unit
+
+    /// Forgets all entries.
+    member this.Clear() : unit =
+        count <- 0
+        this.Origins <- Origins()
+        this.LowerSlots.Clear()
+        this.UpperSlots.Clear()
 
     member this.Reserve(more: int) : unit =
         if count + more > lower.Length then
@@ -265,6 +288,25 @@ type internal Rows() =
         for position in start[row] .. start[row + 1] - 1 do
             sum.AddTerm(columns[position], weights[position], this.Slots.GetValueOrDefault position)
         sum.ToAffine()
+
+    /// Leaves only these rows, in this order.
+    member this.Keep(kept: int[]) : unit =
+        let bound (slots: Dictionary<int, Slot>) (values: float[]) (row: int) =
+            if slots.ContainsKey row then slots[row] else Slot.constant values[row]
+        let copies =
+            kept
+            |> Array.map (fun row ->
+                this.Origins.Item row,
+                this.Terms row,
+                bound this.LowerSlots this.Lower row,
+                bound this.UpperSlots this.Upper row,
+                this.Stage[row])
+        this.Clear()
+        this.Slots.Clear()
+        for origin, terms, low, high, stage in copies do
+            let row = this.Add(origin, terms, -infinity, infinity, null, stage)
+            this.SetLower(row, low)
+            this.SetUpper(row, high)
 
 /// A constraint that is more than a linear row. It holds where the guard does; a null guard always does.
 [<NoComparison; NoEquality>]

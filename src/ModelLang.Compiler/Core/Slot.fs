@@ -45,6 +45,9 @@ type internal Slot(op: SlotOp, args: Slot[], stage: int, onDecisions: bool, isTr
     /// If it is an inequality, the smaller side less the larger one, so that its probability may have a closed form.
     member val Excess: Slot = null with get, set
 
+    /// If it is a maximum, its arguments, so that a worst case may take them apart.
+    member val Pieces: Slot[] = null with get, set
+
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Slot =
     let leaf (op: SlotOp) (stage: int) : Slot = Slot(op, [||], stage, op.IsDecision || op.IsDual, false)

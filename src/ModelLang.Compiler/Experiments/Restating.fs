@@ -14,13 +14,13 @@ let private raiseErrors (diagnostics: ResizeArray<Diagnostic>) : unit =
 /// The model with its own laws, for its statistics, and with every measure left open for a test sample.
 let instantiate (model: Model) (settings: CompileSettings) : Declarations =
     let diagnostics = ResizeArray()
-    let world = Instantiate.run model settings diagnostics
+    let world = Instantiate.run model settings Lowering.over diagnostics
     raiseErrors diagnostics
     world
 
 let lower (world: Declarations) : Lowering.Lowered =
     let diagnostics, draft, lowered = ResizeArray(), Draft world.Context, ref None
-    let prepared = Lowering.prepare draft diagnostics
+    let prepared = Lowering.prepare world draft diagnostics
     raiseErrors diagnostics
     Instantiate.attempt diagnostics draft.Span (fun () ->
         lowered.Value <- Some(Lowering.finish draft prepared diagnostics))

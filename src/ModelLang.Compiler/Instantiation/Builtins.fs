@@ -239,6 +239,12 @@ let find (name: string) : Builtin option =
     | "piecewise" ->
         takes [| "x"; "xs"; "ys" |] 3 (fun call ->
             Functions.piecewise call.Context call.Span call.Values[0] (call.Entries 1) call.Values[2])
+    | "hull" ->
+        takes [| "z"; "points" |] 2 (fun call ->
+            SetFunctions.hull call.Context call.Span call.Values[0] (call.Entries 1))
+    | "kl" -> takes [||] 0 (fun call -> SetFunctions.divergence call.Context call.Span Distance.Entropy)
+    | "chi_square" -> takes [||] 0 (fun call -> SetFunctions.divergence call.Context call.Span Distance.ChiSquare)
+    | "total_variation" -> takes [||] 0 (fun call -> SetFunctions.divergence call.Context call.Span Distance.Variation)
     | "complements" ->
         takes [| "a"; "b" |] 2 (fun call ->
             let against (relation: Relation) (k: int) =

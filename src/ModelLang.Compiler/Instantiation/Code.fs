@@ -57,8 +57,23 @@ type internal World(context: Context) =
     abstract Entries: symbol: Symbol * usedAt: Span -> Entries
     abstract Dual: rows: Symbol * usedAt: Span -> Entries
 
-[<NoComparison; NoEquality>]
-type internal Surroundings =
+    /// The model's own declarations, of which this world is a view.
+    abstract Stated: World
+    default this.Stated = this
+
+    /// A value of this world as the model's own declarations would give it.
+    abstract AsData: value: Value -> Value
+    default _.AsData value = value
+
+    member val WorstCases: Lazy<IWorstCases> = null with get, set
+
+/// Compiles sign * sup(sign * argument over set). `nominal` compiles it as it reads over the scenarios.
+and internal IWorstCases =
+    abstract Compile:
+        env: Surroundings * span: Span * sign: float * argument: Tree.Expr * set: Tree.Expr * nominal: (unit -> Code) ->
+            Code
+
+and [<NoComparison; NoEquality>] internal Surroundings =
     {
         World: World
         Scope: Scope

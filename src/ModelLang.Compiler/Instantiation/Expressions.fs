@@ -145,10 +145,19 @@ let rec compile (env: Surroundings) (expr: Expr) : Code =
         let plain = callBuiltin env span callee.Text [| { Name = None; Value = inner } |]
         code span (fun frame ->
             if env.World.IsNumeric && context.Space.TestMeasure.IsNone then
-                unsupported span "testing a model whose data holds a worst case over a set"
+                failWithHelp Codes.Pairing span (quote span + " cannot be data") "make it a `let` or a `report`"
             context.Space.HasDroppedSet <- true
             plain.Eval frame)
-    | Node.CallOver(_, _, set) -> code span (fun _ -> unsupported span ("a worst case over the set " + quote set.Span))
+    | Node.CallOver(callee, inner, set) ->
+        let nominal () = callBuiltin env span callee.Text [| { Name = None; Value = inner } |]
+        env.World.Stated.WorstCases.Value.Compile(
+            env,
+            span,
+            (if callee.Text = "sup" then 1.0 else -1.0),
+            inner,
+            set,
+            nominal
+        )
     | Node.Field(target, wanted) ->
         field span (compile env target) wanted (fun symbol -> env.World.Entries(symbol, span))
 
@@ -259,6 +268,29 @@ and private callBuiltin (env: Surroundings) (span: Span) (callee: string) (argum
     | "abs", _ when arguments.Length = 1 ->
         let operand = compile env arguments[0].Value
         code span (fun frame -> Functions.absolute context span (operand.Eval frame))
+    | ("mean" | "variance" | "covariance" | "quantile"), _ when context.KeepsMeasures ->
+        // A statistic is of the scenarios, whatever the set.
+        let statistic = callBuiltin { env with World = env.World.Stated } span callee arguments
+        code span (fun frame ->
+            statistic.Eval(
+                frame
+                |> Array.map (fun value ->
+                    if obj.ReferenceEquals(value.Form, null) then value else env.World.AsData value)
+            ))
+    | "wasserstein", _ ->
+        let randoms, named = arguments |> Array.partition _.Name.IsNone
+        let randoms, settings =
+            randoms |> Array.map (_.Value >> compile env),
+            matchArguments callee [| "order"; "norm" |] named |> Array.map (Option.map (compile env))
+        code span (fun frame ->
+            let setting (k: int) (otherwise: float) =
+                settings[k] |> Option.fold (fun _ given -> asNumber given.Span (given.Eval frame)) otherwise
+            SetFunctions.wasserstein
+                context
+                span
+                (randoms |> Array.map (fun random -> random.Eval frame))
+                (setting 0 1.0)
+                (setting 1 (setting 0 1.0)))
     | "dual", _ when arguments.Length = 1 -> dual env span (ungrouped arguments[0].Value)
     | _ ->
         let builtin =

@@ -79,14 +79,26 @@ let private assertion (world: Declarations) (domain: Domain) (expr: Expr) : unit
         world.Context.Space.IsSampled <- wasSampled
 
 /// The declarations, with nothing built yet.
-let start (model: Model) (settings: CompileSettings) (diagnostics: ResizeArray<Diagnostic>) : Declarations =
+let start
+    (model: Model)
+    (settings: CompileSettings)
+    (worstCases: Declarations -> IWorstCases)
+    (diagnostics: ResizeArray<Diagnostic>)
+    : Declarations =
     let nowhere = { Source = model.Main; Start = 0; End = 0 }
     let context = Context(settings, Instance nowhere, RandomSpace(settings, nowhere))
     let overrides = Overrides.collect model settings (attempt diagnostics nowhere >> ignore)
-    Declarations(context, { model with Faulty = Collections.Generic.HashSet model.Faulty }, overrides)
+    let world = Declarations(context, { model with Faulty = Collections.Generic.HashSet model.Faulty }, overrides)
+    world.WorstCases <- lazy (worstCases world)
+    world
 
-let run (model: Model) (settings: CompileSettings) (diagnostics: ResizeArray<Diagnostic>) : Declarations =
-    let world = start model settings diagnostics
+let run
+    (model: Model)
+    (settings: CompileSettings)
+    (worstCases: Declarations -> IWorstCases)
+    (diagnostics: ResizeArray<Diagnostic>)
+    : Declarations =
+    let world = start model settings worstCases diagnostics
     let context, nowhere = world.Context, world.Context.Origin.Block.Span
     let each (wanted: Symbol -> bool) (step: Symbol -> unit) =
         for symbol in Array.append (model.Symbols |> Array.filter _.Owner.IsNone) world.Roster.Symbols do

@@ -4,12 +4,13 @@ module internal ModelLang.Compiler.Passes.AtomsToRows
 open ModelLang.Compiler
 
 [<Sealed>]
-type Dispatcher(draft: Draft) =
+type Dispatcher(draft: Draft) as this =
     let columns = draft.Columns
     let products = ProductToMcCormick.Products draft
     let lookups = LookupToBinaries.Lookups draft
     let isDiscrete = ProductToMcCormick.isDiscrete draft.Context.Instance
     do draft.Convexify <- QuadraticToCones.convexify draft
+    do draft.Drain <- fun () -> this.Drain(fun step -> step ())
 
     let notAMinimum () =
         draft.NotConvex(
@@ -46,6 +47,7 @@ type Dispatcher(draft: Draft) =
         | Atom.Lookup(index, keys, entries) -> lookups.Lower(side, index, keys, entries)
         | Atom.Product(a, b) when isDiscrete a || isDiscrete b -> products.Lower(side, a, b)
         | Atom.Quantile(z, level) -> ChanceToBinaries.quantile draft side z level
+        | Atom.WorstCase(z, set) -> draft.LowerWorstCase side z set
         | _ when atom.IsMeasure ->
             let value = this.InMean(side, atom)
             draft.MeanAtMostZero(

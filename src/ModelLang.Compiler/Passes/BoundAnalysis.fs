@@ -200,7 +200,11 @@ let private settle (draft: Draft) (ceiling: Ceiling) (bounds: float[]) : unit =
 let run (draft: Draft) : unit =
     let relaxation, columns = Relaxation draft, draft.Columns
     let slots = relaxation.Slots
-    let count = if slots.Length = 0 || draft.Space.IsStagewise then 1 else draft.Scenarios.Count
+    let count =
+        if slots.Length = 0 || draft.Space.IsStagewise || draft.Space.Ranges.IsSome then
+            1
+        else
+            draft.Scenarios.Count
     let isByScenario =
         count > 1
         && float count * (relaxation.Size + float (slots.Length + draft.Ceilings.Count)) <= ScenarioWork / 10.0

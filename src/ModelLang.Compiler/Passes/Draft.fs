@@ -60,7 +60,7 @@ type internal Draft(context: Context) =
     member _.Settings: CompileSettings = context.Settings
 
     /// The rows before this one are the instance's own.
-    member val PlainRows: int = rows.Count
+    member val PlainRows: int = rows.Count with get, set
     member val Steps = ResizeArray<PassRecord>()
     member val Warnings = ResizeArray<Diagnostic>()
     member val MeanRows = HashSet<int>()
@@ -83,6 +83,28 @@ type internal Draft(context: Context) =
 
     /// Rewrites the products of continuous decisions in an expression, which are convex only as a whole.
     member val Convexify: Side -> Affine -> Affine = (fun _ a -> a) with get, set
+
+    /// Lowers the atoms that are queued.
+    member val Drain: unit -> unit = ignore with get, set
+
+    /// Takes a worst case, given the side, its argument and its set; and once the model is solved, gives its value.
+    member val LowerWorstCase: Side -> Affine -> int -> unit = (fun _ _ _ -> ()) with get, set
+    member val WorstCaseValue: int -> float = (fun _ -> nan) with get, set
+
+    /// The atom for which each later-stage row, column and cone was added, if there is one.
+    member val Owners =
+        {|
+            Rows = Dictionary<int, int>()
+            Columns = Dictionary<int, int>()
+            Cones = Dictionary<int, int>()
+        |}
+
+    /// Later-stage columns and statements that only worst cases need, and that the program therefore lacks.
+    member val Retired = HashSet<int>()
+    member val RetiredStatements = HashSet<Span>()
+
+    /// Equations that must hold in all the outcomes of a set, with no recourse in them.
+    member val UncertainEquations = HashSet<Span>()
 
     /// The statement being lowered, the term, and the atom whose own rows these are.
     member val Origin: Provenance = context.Origin with get, set
@@ -154,9 +176,30 @@ type internal Draft(context: Context) =
             this.AddRow("equal", Affine.subtract above below, 0.0, 0.0) |> ignore
         above
 
+    member private this.Own(owners: Dictionary<int, int>, index: int, stage: int) : unit =
+        if stage > 1 && this.Defining >= 0 then
+            owners[index] <- this.Defining
+
+    /// Later rows move up.
+    member this.RemoveRows(isGone: int -> bool) : unit =
+        let kept = Array.init rows.Count id |> Array.filter (isGone >> not)
+        let means = kept |> Array.indexed |> Array.filter (snd >> this.MeanRows.Contains) |> Array.map fst
+        this.PlainRows <- kept |> Array.sumBy (fun row -> if row < this.PlainRows then 1 else 0)
+        this.MeanRows.Clear()
+        this.MeanRows.UnionWith means
+        rows.Keep kept
+
+    /// What waits for the ceilings, which are then forgotten.
+    member this.TakeWaiting() : (unit -> unit)[] =
+        let actions = this.Waiting.ToArray()
+        this.Waiting.Clear()
+        this.Ceilings.Clear()
+        actions
+
     member this.NewColumn(role: string, lower: float, upper: float, stage: int) : int =
         for counted in Option.toList record do
             counted.Columns <- counted.Columns + 1
+        this.Own(this.Owners.Columns, columns.Count, stage)
         columns.Append(this.OriginFor role, 1, lower, upper, stage)
 
     member this.NewBinary(role: string, stage: int) : int =
@@ -174,6 +217,7 @@ type internal Draft(context: Context) =
         for counted in Option.toList record do
             counted.Rows <- counted.Rows + 1
         let stage = max (columns.StageOf a) (if isNull guard then 1 else guard.Stage)
+        this.Own(this.Owners.Rows, rows.Count, stage)
         rows.Add(this.OriginFor role, a, low, high, guard, stage)
 
     member this.AddRow(role: string, a: Affine, low: float, high: float) : int =
@@ -198,6 +242,7 @@ type internal Draft(context: Context) =
     member this.AddCone(role: string, kind: ConeKind, entries: Affine[]) : unit =
         for counted in Option.toList record do
             counted.Rows <- counted.Rows + entries.Length
+        this.Own(this.Owners.Cones, this.Cones.Count, columns.StageOf entries)
         this.Cones.Add { Kind = kind; Entries = entries; Origin = this.OriginFor role }
 
     member this.Ask(a: Affine, stage: int) : Ceiling =

@@ -19,10 +19,11 @@ let private prefix (source: 'a[]) (count: int) : 'a[] =
 
 let private keptColumns (draft: Draft) (goal: Goal) : int[] =
     let columns, rows = draft.Columns, draft.Rows
-    if columns.Definitions.Count = 0 then
+    if columns.Definitions.Count = 0 && draft.Retired.Count = 0 then
         null
     else
-        let isKept = Array.init columns.Count (fun column -> not columns.IsAtom[column])
+        let isKept =
+            Array.init columns.Count (fun column -> not (columns.IsAtom[column] || draft.Retired.Contains column))
         for position in rows.Start[draft.PlainRows] .. rows.Start[rows.Count] - 1 do
             isKept[rows.Columns[position]] <- true
         for column in Seq.append [ goal.Cost ] (draft.Cones |> Seq.collect _.Entries) |> Seq.collect _.Columns do
@@ -63,7 +64,11 @@ let program (draft: Draft) (goal: Goal) (cuts: CutsToSeparator.Inequality[]) : E
     let map = if isNull kept then null else Array.create columns.Count -1
     for column in 0 .. (if isNull kept then -1 else count - 1) do
         map[kept[column]] <- column
-    let columnOf (column: int) = if isNull map then column else map[column]
+    let known = columns.Count
+    let columnOf (column: int) =
+        if column >= known then -1
+        elif isNull map then column
+        else map[column]
     let keptAt (column: int) = if isNull kept then column else kept[column]
     let perColumn (source: 'a[]) = if isNull kept then prefix source count else Array.map (Array.get source) kept
     let renumbered (source: int[]) = if isNull map then source else Array.map (Array.get map) source

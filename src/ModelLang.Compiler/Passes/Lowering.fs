@@ -6,13 +6,30 @@ open ModelLang.Ir
 open ModelLang.Syntax
 
 [<NoComparison; NoEquality>]
-type Lowered = { Draft: Draft; Goal: Emit.Goal; Emitted: Emit.Emitted }
+type Lowered = { Draft: Draft; Goal: Emit.Goal; Emitted: Emit.Emitted; WorstCases: Uncertainty.WorstCases option }
+
+[<NoComparison; NoEquality>]
+type Prepared = { Goal: Emit.Goal; Cuts: CutsToSeparator.Inequality[]; WorstCases: Uncertainty.WorstCases option }
+
+let over (world: Declarations) : IWorstCases = Uncertainty.Over world
+
+let private worstCasesOf (world: Declarations) (draft: Draft) : Uncertainty.WorstCases option =
+    let hasLawless = Seq.init draft.Space.Randoms.Count draft.Space.HasLaw |> Seq.contains false
+    let hasSets =
+        world.Model.Symbols
+        |> Array.exists (fun symbol -> symbol.Kind.IsAmbiguity || symbol.Kind.IsUncertainty)
+    if (hasLawless || hasSets || world.WorstCases.IsValueCreated) && not draft.Settings.IsTested then
+        Some(Uncertainty.WorstCases(world, world.WorstCases.Value :?> Uncertainty.Over, draft))
+    else
+        None
 
 /// Everything that needs no bounds, and so no solver. Errors go to the diagnostics.
-let prepare (draft: Draft) (diagnostics: ResizeArray<Diagnostic>) : Emit.Goal * CutsToSeparator.Inequality[] =
+let prepare (world: Declarations) (draft: Draft) (diagnostics: ResizeArray<Diagnostic>) : Prepared =
     let instance = draft.Context.Instance
     let attempt (step: unit -> unit) = Instantiate.attempt diagnostics draft.Span step |> ignore
     let dispatcher = AtomsToRows.Dispatcher draft
+    let worstCases = worstCasesOf world draft
+    worstCases |> Option.iter (fun each -> each.Prepare attempt)
     Players.Games.lower draft (fun step -> Instantiate.attempt diagnostics draft.Span step)
     let parts: ObjectiveToCost.Parts ref = ref { Plain = Affine.constant 0.0; Risks = [||]; Quadratic = [||] }
     attempt (fun () -> parts.Value <- ObjectiveToCost.split draft dispatcher)
@@ -41,24 +58,32 @@ let prepare (draft: Draft) (diagnostics: ResizeArray<Diagnostic>) : Emit.Goal * 
     let cuts = ResizeArray()
     for cut in instance.Cuts do
         attempt (fun () -> cuts.AddRange(CutsToSeparator.prepare draft cut))
-    goal.Value, cuts.ToArray()
+    { Goal = goal.Value; Cuts = cuts.ToArray(); WorstCases = worstCases }
 
-let finish
-    (draft: Draft)
-    (goal: Emit.Goal, cuts: CutsToSeparator.Inequality[])
-    (diagnostics: ResizeArray<Diagnostic>)
-    : Lowered =
+let finish (draft: Draft) (prepared: Prepared) (diagnostics: ResizeArray<Diagnostic>) : Lowered =
+    prepared.WorstCases |> Option.iter _.Tighten()
     if draft.Ceilings.Count > 0 then
         BoundAnalysis.run draft
     let failed = System.Collections.Generic.HashSet<Span>()
-    for action in draft.Waiting do
+    for action in draft.TakeWaiting() do
         let errors = ResizeArray()
         if not (Instantiate.attempt errors draft.Span action) && failed.Add draft.Span then
             diagnostics.AddRange errors
     draft.End()
     if failed.Count > 0 then
         raise (AlreadyReported())
-    { Draft = draft; Goal = goal; Emitted = Emit.program draft goal cuts }
+    draft.Defining <- -1
+    let hasWorstCases = prepared.WorstCases |> Option.exists (fun each -> each.Replace prepared.Goal.Cost)
+    if draft.Settings.Expansion.IsAffine then
+        RecourseToAffine.restrict draft
+    // Cuts never change the optimum, and a later stage that worst cases have taken over has no place for them.
+    let cuts = prepared.Cuts |> Array.filter (fun cut -> cut.Stage = 1 || not hasWorstCases)
+    let emit () = Emit.program draft prepared.Goal cuts
+    let emitted =
+        prepared.WorstCases
+        |> Option.fold (fun _ each -> Some(each.Attach emit)) None
+        |> Option.defaultWith emit
+    { Draft = draft; Goal = prepared.Goal; Emitted = emitted; WorstCases = prepared.WorstCases }
 
 /// A program for the recourse that a tail measure leaves arbitrary: the stated stage-1 variables stay as they are,
 /// the objective may not get worse, and the measures' arguments are made small on average.

@@ -100,7 +100,7 @@ type private Reader(draft: Draft, player: Contestant) =
                     "a player's constraints are linear: price the term in its objective, or use piecewise(x, xs, ys)"
             elif own.Contains mine && (draft.Settings.Relax || not (draft.Context.Instance.IsWholeColumn other)) then
                 Diagnostic.error
-                    Codes.Unsupported
+                    Codes.Pairing
                     draft.Span
                     ("a player's constraint multiplies its own " + name mine + " by the continuous " + name other)
                 |> Diagnostic.label "its optimality conditions would hold a product of two continuous variables"

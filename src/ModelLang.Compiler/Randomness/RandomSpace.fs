@@ -105,12 +105,9 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
     let requireLaw (id: int) =
         if drawOf[id] < 0 then
             let origin = randoms[id].Origin
-            Diagnostic.error
-                Codes.Unsupported
-                origin.Block.Span
-                ("`" + origin.Shown + "` has no law, so it has no scenarios")
+            Diagnostic.error Codes.Law origin.Block.Span ("`" + origin.Shown + "` has no law, so it has no scenarios")
             |> Diagnostic.help
-                "give it a law with `~` or observations with `from`; optimizing over a support alone is not supported yet"
+                "give it a law with `~` or observations with `from`, or take a worst case: sup(...) or sup(E(...) over Set)"
             |> refuse
 
     /// The draws that the randoms depend on, in order.
@@ -179,6 +176,12 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
 
     /// Something was computed from draws and not from the laws themselves.
     member val IsSampled = false with get, set
+
+    /// Gives the range of a slot that holds a set's randoms, which the scenarios do not bound.
+    member val Ranges: (Slot -> (float * float) option) option = None with get, set
+
+    /// The draws that the randoms depend on.
+    member _.Ancestry(ids: int[]) : int[] = ancestry ids
 
     /// Every law is known, so the full table may be made.
     member val IsClosed = false with get, set
@@ -371,9 +374,10 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
 
     /// The least and the largest value over the scenarios.
     member _.Range(slot: Slot, span: Span) : float * float =
-        match slot.Op with
-        | SlotOp.Constant x -> x, x
-        | SlotOp.Linear(constant, weights) when this.IsStagewise ->
+        match slot.Op, this.Ranges |> Option.bind (fun ranges -> ranges slot) with
+        | SlotOp.Constant x, _ -> x, x
+        | _, Some range -> range
+        | SlotOp.Linear(constant, weights), _ when this.IsStagewise ->
             (weights, slot.Args)
             ||> Array.fold2
                     (fun (low, high) weight arg ->

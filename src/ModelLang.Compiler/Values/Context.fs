@@ -8,6 +8,7 @@ open ModelLang.Syntax
 [<Sealed>]
 type internal Context(settings: CompileSettings, instance: Instance, space: RandomSpace) =
     let spare = Stack<Accumulator>()
+    let moments = Dictionary<(float * (int * float)[])[], int>(HashIdentity.Structural)
     let bootstraps = Dictionary<int, Bootstrap>()
     let mutable termBlock = instance.Objective.Origin.Block, instance.Objective.Origin.Block
 
@@ -15,6 +16,9 @@ type internal Context(settings: CompileSettings, instance: Instance, space: Rand
     member _.Instance: Instance = instance
     member _.Columns: Columns = instance.Columns
     member _.Space: RandomSpace = space
+
+    /// The law is a set's, so a measure stays an atom even on data.
+    member val KeepsMeasures = false with get, set
 
     /// The statement being instantiated.
     member val Origin: Provenance = instance.Objective.Origin with get, set
@@ -26,7 +30,22 @@ type internal Context(settings: CompileSettings, instance: Instance, space: Rand
         { this.Origin with Block = snd termBlock }
 
     member this.Define(span: Span, atom: Atom) : Value =
-        Value.column (instance.Columns.Define(this.TermOrigin, atom, span))
+        let define () = instance.Columns.Define(this.TermOrigin, atom, span)
+        // Equal moments are one atom, so that a matrix of them is seen to be symmetric.
+        if
+            this.KeepsMeasures
+            && (atom.IsProduct || atom.IsExpectation)
+            && atom.Arguments |> Array.forall (_.HasSlots >> not)
+        then
+            let key =
+                atom.Arguments
+                |> Array.map (fun a -> a.Constant, Array.sort (Array.zip a.Columns a.Weights))
+                |> Array.sort
+            if not (moments.ContainsKey key) then
+                moments[key] <- define ()
+            Value.column moments[key]
+        else
+            Value.column (define ())
 
     member _.Borrow() : Accumulator =
         let sum = if spare.Count > 0 then spare.Pop() else Accumulator()

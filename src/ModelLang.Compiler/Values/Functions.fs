@@ -47,6 +47,12 @@ let private either
     else
         Value.ofSlot (Slot.many span f (Array.map (asData span) items))
 
+let private largestOf (span: Span) (pieces: Slot[]) : Value =
+    let largest = if pieces.Length = 1 then pieces[0] else Slot.many span Array.max pieces
+    if pieces.Length > 1 then
+        largest.Pieces <- pieces
+    Value.ofSlot largest
+
 let maximum (context: Context) (span: Span) (items: Value[]) : Value =
     let present (item: Value) =
         match item.Form with
@@ -73,7 +79,7 @@ let maximum (context: Context) (span: Span) (items: Value[]) : Value =
         Value.number (items |> Array.fold (fun largest item -> max largest item.Number) -infinity)
     else
         let decisions, data = items |> Array.map present |> Array.partition hasDecisions
-        let floor = if data.Length = 0 then Value.number -infinity else either context span Array.max Atom.Maximum data
+        let floor = if data.Length = 0 then Value.number -infinity else largestOf span (Array.map (asData span) data)
         let pieces =
             if Value.isNumber floor && floor.Number = -infinity then
                 decisions
@@ -91,9 +97,10 @@ let minimum (context: Context) (span: Span) (items: Value[]) : Value =
     Arithmetic.negate span (maximum context span (Array.map negate items))
 
 let absolute (context: Context) (span: Span) (a: Value) : Value =
-    if Value.isNumber a then Value.number (abs a.Number)
-    elif hasDecisions a then maximum context span [| a; Arithmetic.negate span a |]
-    else Arithmetic.onData span abs a
+    if Value.isNumber a then
+        Value.number (abs a.Number)
+    else
+        maximum context span [| a; Arithmetic.negate span a |]
 
 let sumLargest (context: Context) (span: Span) (items: Value[]) (count: float) : Value =
     if count < 0.0 then

@@ -25,7 +25,16 @@ let evaluate (context: Context) (span: Span) (atom: Atom) (argument: Slot) : flo
     | _, Atom.Quantile(_, level) ->
         let values, weights = space.Distribution(argument, span)
         Statistics.Quantile(values, weights, level)
-    | _, Atom.Supremum _ -> Array.max (fst (space.Distribution(argument, span)))
+    | _, Atom.Supremum _ ->
+        match space.AffineForm argument with
+        | Some(constant, weights) when weights.Keys |> Seq.forall (space.HasLaw >> not) ->
+            let most (KeyValue(id, weight)) =
+                if weight = 0.0 then
+                    0.0
+                else
+                    weight * (if weight > 0.0 then space.Randoms[id].Upper else space.Randoms[id].Lower)
+            constant + Seq.sumBy most weights
+        | _ -> Array.max (fst (space.Distribution(argument, span)))
     | _, Atom.ResampledTail(_, tail, resamples) ->
         resampledTail (context.Bootstrap(span, resamples)) (space.Values(space.Full, [| argument |], span)[0]) tail
     | _ -> space.Mean(argument, span)
@@ -40,7 +49,7 @@ let private ofData (context: Context) (span: Span) (atom: Atom) (slot: Slot) : V
     | None -> result slot (evaluate context span atom slot)
 
 let measure (context: Context) (span: Span) (make: Affine -> Atom) (argument: Value) : Value =
-    if not (hasDecisions argument) then
+    if not (hasDecisions argument || context.KeepsMeasures) then
         let slot = asData span argument
         ofData context span (make (Affine.data slot)) slot
     else
@@ -52,7 +61,7 @@ let expectation (context: Context) (span: Span) (argument: Value) : Value =
     let a = asAffine span argument
     let isClosed =
         a.Length > 0
-        && not context.Space.IsTested
+        && not (context.Space.IsTested || context.KeepsMeasures)
         && a.Columns |> Array.forall (fun column -> context.Columns.Stage[column] = 1)
         && Affine.slots a |> Seq.forall (context.Space.ClosedMean >> Option.isSome)
     if isClosed then
@@ -68,6 +77,8 @@ let tail (context: Context) (span: Span) (mass: float) (argument: Value) : Value
 let probability (context: Context) (span: Span) (argument: Value) : Value =
     let condition = asCondition context.Columns span argument
     match condition.Clause with
+    | Clause.Given slot when context.KeepsMeasures && not slot.Op.IsConstant ->
+        context.Define(span, Atom.Probability condition)
     | Clause.Given slot when context.Space.TestMeasure.IsSome -> ofData context span (Atom.Probability condition) slot
     | Clause.Given slot ->
         match Option.ofObj slot.Excess |> Option.bind (Gaussian.moments context.Space) with

@@ -95,6 +95,7 @@ internal sealed class ConicSolver : ISolver
                 : double.NaN,
             Columns = point,
             RowDuals = residuals.Dual <= Tolerance ? form.RowDuals(found.Z) : null,
+            ConeDuals = residuals.Dual <= Tolerance ? form.ConeDuals(found.Z).ToArray() : null,
             Residuals = residuals,
             Message = optimal || found.Status == ConeStatus.Interrupted
                 ? null

@@ -31,6 +31,7 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
         Field("seed", result.Seed);
         Quantities("variables", result.Variables);
         Quantities("reports", result.Reports);
+        List("worstCase", result.WorstCase, Worst);
         if (result.Verification is { } verification)
             Fields("verification", "passed", verification.Passed, "largestViolation", verification.LargestViolation);
         if (result.Residuals is { } residuals)
@@ -59,6 +60,16 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
         List("diagnostics", result.Diagnostics, entry => Fields(
             null, "severity", entry.IsError ? "error" : "warning", "code", entry.Code, "file", entry.File, "line", entry.Line,
             "column", entry.Column, "message", entry.Message, "help", entry.Help));
+    });
+
+    private void Worst(WorstCase worst) => Object(null, () =>
+    {
+        Pairs("set", worst.Set, "attained", worst.IsAttained);
+        List("atoms", worst.Atoms, atom => Object(null, () =>
+        {
+            Field("probability", atom.Probability);
+            Quantities("values", atom.Values);
+        }));
     });
 
     private void Step(Rewrite step) => Object(null, () =>

@@ -52,6 +52,7 @@ internal sealed class CompiledProblem(CompiledModel model, Training training) : 
         {
             Variables = Array.ConvertAll(answer.Variables, QuantityOf),
             Reports = Array.ConvertAll(answer.Reports, QuantityOf),
+            WorstCase = Array.ConvertAll(answer.WorstCases, WorstCaseOf),
             Diagnostics = Diagnostic.All(verdict.BrokenStrict is { } broken ? [broken.Value, .. answer.Diagnostics] : answer.Diagnostics),
             BreaksStrictComparison = verdict.BrokenStrict is not null,
         };
@@ -59,6 +60,11 @@ internal sealed class CompiledProblem(CompiledModel model, Training training) : 
 
     public static Quantity QuantityOf(NamedEntries named) =>
         new(named.Name, named.IsIndexed, Array.ConvertAll(named.Entries, entry => new Entry(entry.Index, entry.Value)));
+
+    private static WorstCase WorstCaseOf(WorstOutcomes worst) => new(
+        worst.Set,
+        worst.IsAttained,
+        [.. worst.Atoms.Select((values, k) => new Atom(worst.Probabilities[k], Array.ConvertAll(values, QuantityOf)))]);
 
     private static Rewrite StepOf(PassRecord record)
     {

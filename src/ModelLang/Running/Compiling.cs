@@ -55,6 +55,17 @@ internal static class Compiling
         Cuts = options.NoCuts != true,
         Indicators = options.Solver is null or SolverCatalog.Auto ? !forFile : TakesIndicators(options.Solver),
         Support = program => new Support(program),
+        Solve = SmallSolver.Solve,
+        Expansion = options.Method switch
+        {
+            "affine" => Expansion.Affine,
+            "generate" when !forFile => Expansion.OnDemand,
+            null or "auto" when !forFile => Expansion.Auto,
+            _ => Expansion.Whole,
+        },
+        Grid = options.Grid,
+        Components = options.Components,
+        Blocks = options.Blocks,
         Threads = options.Threads ?? Environment.ProcessorCount,
         Cancellation = cancellation,
         Tables = options.Tables ?? new Dictionary<string, Table>(),

@@ -9,6 +9,7 @@ internal sealed record Reading(Verification Verification, string? Worst, double 
     public IReadOnlyList<Quantity> Variables { get; init; } = [];
     public IReadOnlyList<Quantity> Reports { get; init; } = [];
     public IReadOnlyList<Diagnostic> Diagnostics { get; init; } = [];
+    public IReadOnlyList<WorstCase> WorstCase { get; init; } = [];
     public bool BreaksStrictComparison { get; init; }
 }
 

@@ -66,6 +66,12 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
 
     public Result Write(string path, bool fixedMps)
     {
+        if (problem.Program.Cases is not null)
+        {
+            const string Title = "a worst case under kl() needs an exponential cone, which these formats lack";
+            var refusal = Diagnostic.Of("E701", Title, "solve the model, or use chi_square()");
+            return Describe().Noting(refusal) with { Status = Status.Error };
+        }
         if (ProblemFile.IsStaged(path))
             ProblemFile.WriteStaged(path, problem.Program);
         else
@@ -185,6 +191,7 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
             Guarantee = Combine(conservative, problem.IsRelaxed || reading.BreaksStrictComparison, solved.IsHeuristic),
             Variables = reading.Variables,
             Reports = reading.Reports,
+            WorstCase = reading.WorstCase,
             Diagnostics = [.. result.Diagnostics, .. reading.Diagnostics],
         };
     }
