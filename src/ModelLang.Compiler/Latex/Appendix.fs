@@ -141,8 +141,13 @@ type private Writer(model: Model, rewrites: IndexedRewrites option) =
             rows |> List.mapi (fun k row -> if k = 0 then { row with Lead = lead } else row)
         let all (wanted: Symbol -> bool) = symbols |> Seq.filter wanted |> Seq.collect statement |> Seq.toList
         let goal = objective |> Option.fold (fun _ -> statement) []
-        let limits = List.skip (min 1 goal.Length) goal @ all (fun symbol -> Array.contains symbol constraints)
-        let definitions = all (fun symbol -> used.Contains symbol || (symbol.Kind.IsLet && symbol.Owner.IsSome))
+        let demands = all (fun symbol -> Array.contains symbol constraints)
+        let lets =
+            symbols
+            |> Array.filter (fun symbol -> used.Contains symbol || (symbol.Kind.IsLet && symbol.Owner.IsSome))
+        let defined = [ for symbol in lets -> statement symbol ]
+        let definitions = List.collect (List.truncate 1) defined
+        let limits = List.collect (fun rows -> List.skip (min 1 (List.length rows)) rows) (goal :: defined) @ demands
         problem (
             List.truncate 1 goal
             @ led
@@ -283,12 +288,39 @@ let private scenarioNote (compiled: CompiledModel) (index: string) : string =
        else
            "")
 
+let private outcomeNote (index: string) : string =
+    "A superscript $"
+    + index
+    + "$ marks the value of a random or a later decision in the outcome $"
+    + index
+    + " \\in \\mathcal{S}$. The outcomes are all those that the model's sets allow, and the steps below make their "
+    + "constraints finite. A hat marks an observation, which has probability $\\mathsf{p}$."
+
+/// Whether the objective or a constraint takes a worst case over a set, itself or through a `let`.
+let private usesSets (roots: Symbol seq) : bool =
+    let seen = Collections.Generic.HashSet<Symbol>(HashIdentity.Reference)
+    let rec holds (symbol: Symbol) =
+        let isOrNames (expr: Expr) =
+            match expr.Node with
+            | Node.Name name ->
+                symbol.Scope.FindValue name |> Option.exists (fun found -> found.Kind.IsLet && holds found)
+            | node -> node.IsCallOver
+        match symbol.Syntax.Body with
+        | Body.Expr body -> seen.Add symbol && Seq.exists isOrNames (Walk.all body)
+        | _ -> false
+    Seq.exists holds roots
+
 let document (training: Training) (compiled: CompiledModel) : string =
     DeepStack.run (fun () ->
         let world, model, steps = training.World, training.World.Model, Seq.toArray compiled.Steps
         let chosen = world.Context.Instance.Objective.Origin.Block.Span
         let objective = model.Objectives |> Array.tryFind (fun symbol -> symbol.Syntax.Name.Span = chosen)
-        let own, rewrites = model.Symbols |> Array.filter _.Owner.IsNone, IndexedRewrites(world, steps)
+        let own = model.Symbols |> Array.filter _.Owner.IsNone
+        let hasSets =
+            usesSets (
+                Seq.append (Option.toList objective) (Array.filter (fun (one: Symbol) -> one.Kind.IsConstraint) own)
+            )
+        let rewrites = IndexedRewrites(world, steps, hasSets)
         let stated = Writer(model, None)
         [
             preamble
@@ -297,7 +329,9 @@ let document (training: Training) (compiled: CompiledModel) : string =
             yield! stated.Problem(own, objective)
             yield! stated.Blocks()
             "\\section*{The reformulation}"
-            if compiled.Program.Stages > 1 then
+            if hasSets then
+                outcomeNote rewrites.Scenario
+            elif compiled.Program.Stages > 1 then
                 scenarioNote compiled rewrites.Scenario
             if steps.Length > 0 || compiled.Program.Stages > 1 then
                 "Letters without serifs are brought in by the reformulation."

@@ -32,7 +32,7 @@ let atom (tex: string) : Formula = { Tex = tex; Grip = Grip.Atom }
 let loose (tex: string) : Formula = { Tex = tex; Grip = Grip.Loose }
 let bracketed (tex: string) : string = "\\bigl(" + tex + "\\bigr)"
 let held (grip: Grip) (formula: Formula) : string = if formula.Grip < grip then bracketed formula.Tex else formula.Tex
-let commas (parts: string seq) : string = String.concat ",\\allowbreak " parts
+let commas (parts: string seq) : string = String.concat ",\\penalty900\\relax " parts
 
 let boundNames (generator: Generator) : string[] =
     generator.Bindings |> Array.collect _.Pattern |> Array.map _.Text |> Array.filter ((<>) "_")
@@ -100,18 +100,18 @@ and private chain (setting: Setting) (first: Expr) (rest: (Operator * Expr)[]) :
         | Operator.Divide
         | Operator.Modulo -> Grip.Product
         | _ -> Grip.Loose
-    let last = formula setting (snd (Array.last rest))
+    let head, operands = formula setting first, rest |> Array.map (snd >> formula setting)
+    let last = Array.last operands
     let endsReaching = grip = Grip.Product && last.Grip = Grip.Reaching && (fst (Array.last rest)).IsMultiply
-    let part (k: int) (kind: Operator, operand: Expr) =
-        let own = if k = rest.Length - 1 then last else formula setting operand
+    let part (k: int) (kind: Operator, _) =
         let needed =
             if kind.IsAdd then Grip.Loose
             elif grip = Grip.Loose || (k = rest.Length - 1 && endsReaching) then Grip.Reaching
             elif kind.IsMultiply then Grip.Product
             else Grip.Atom
-        operator kind + held needed own
+        operator kind + held needed operands[k]
     {
-        Tex = held grip (formula setting first) + String.concat "" (Array.mapi part rest)
+        Tex = held grip head + String.concat "" (Array.mapi part rest)
         Grip = if endsReaching then Grip.Reaching else grip
     }
 

@@ -12,7 +12,7 @@ type internal Row = { Lead: string; Body: string; Ranges: string list; Label: st
 /// What the passes did to each term, said once for all its entries and scenarios. A term whose pass has no indexed
 /// form here stays as it is written, and its pass is described below the problem.
 [<Sealed>]
-type internal IndexedRewrites(world: Declarations, steps: PassRecord[]) =
+type internal IndexedRewrites(world: Declarations, steps: PassRecord[], hasSets: bool) =
     let passesAt =
         steps
         |> Seq.groupBy _.Span
@@ -30,8 +30,9 @@ type internal IndexedRewrites(world: Declarations, steps: PassRecord[]) =
             ]
 
     let unused (letters: string list) = letters |> List.find (taken.Contains >> not) |> LatexText.name
-    let scenario = unused [ "s"; "omega"; "k"; "n"; "scenario"; "scenario'" ]
+    let scenario = unused [ "s"; "omega"; "k"; "scenario"; "scenario'" ]
     let resample = unused [ "b"; "r"; "beta"; "resample"; "resample'" ]
+    let observation = unused [ "n"; "nu"; "h"; "observation"; "observation'" ]
     let everyScenario = scenario + " \\in \\mathcal{S}"
     let weighed (tex: string) = "\\sum_{" + everyScenario + "} \\mathsf{p}^{" + scenario + "} \\, " + tex
 
@@ -148,6 +149,74 @@ type internal IndexedRewrites(world: Declarations, steps: PassRecord[]) =
             (z + " = 0 \\;\\Rightarrow\\; " + holds + ", \\quad " + z + " \\in \\{0, 1\\}")
         "1 - " + weighed z
 
+    /// The cost of moving the observation to the outcome, and the budget for it.
+    let transport (setting: Setting) (ball: SetMoments.Moment) : string * string =
+        let given (name: string) =
+            ball.Arguments
+            |> Array.tryFind (_.Name >> Option.exists (fun own -> own.Text = name))
+            |> Option.map (_.Value >> tex setting)
+        let order = defaultArg (given "order") "1"
+        let moved (argument: Argument) =
+            let observed = tex { setting with IsCopied = (fun _ -> false) } argument.Value
+            tex setting argument.Value + " - \\widehat{" + observed + "}^{" + observation + "}"
+        let raised = if order = "1" then "" else "^{" + order + "}"
+        let moves = ball.Arguments |> Array.filter _.Name.IsNone |> Array.map moved |> commas
+        "\\lVert " + moves + " \\rVert_{" + defaultArg (given "norm") order + "}" + raised,
+        held Grip.Atom (formula setting ball.Bound) + raised
+
+    /// sup { E z : E g_k against b_k } = inf { t + sum_k m_k b_k : t + sum_k m_k g_k >= z in each outcome }. In a
+    /// Wasserstein ball, g is the cost of transport, and each observation has a t of its own.
+    let dual (setting: Setting) (set: Symbol) (z: Expr) (moments: SetMoments.Moment list) : Formula =
+        let loss, isBall = tex setting z, moments |> List.exists (fun moment -> moment.Call <> "E")
+        let everyObservation = observation + " \\in \\mathcal{N}"
+        let term (moment: SetMoments.Moment) =
+            let own = { setting with Scope = set.Scope; Around = setting.Around @ moment.Over }
+            count <- count + 1
+            let price = fresh own "m" ""
+            if not moment.Relation.IsEqual then
+                require own [] (price + (if moment.Relation.IsAtMost then " \\ge 0" else " \\le 0"))
+            let sums = String.concat "" [ for over in moment.Over -> "\\sum_{" + ranges own over + "} " ]
+            let g, b =
+                if moment.Call = "E" then
+                    held Grip.Product (formula own moment.Arguments[0].Value),
+                    held Grip.Product (formula own moment.Bound)
+                else
+                    transport own moment
+            " + " + sums + price + " \\, " + g, " + " + sums + price + " \\, " + b
+        let inRow, inValue = moments |> List.map term |> List.unzip
+        count <- count + 1
+        let t = fresh setting "t" (if isBall then observation else "")
+        let outcomes = scenario + " \\in \\operatorname{supp} " + LatexText.name set.Name
+        require
+            setting
+            [
+                outcomes
+                if isBall then
+                    everyObservation
+            ]
+            (t + String.concat "" inRow + " \\ge " + loss)
+        let mean = if isBall then "\\sum_{" + everyObservation + "} \\mathsf{p}^{" + observation + "} \\, " else ""
+        loose (mean + t + String.concat "" inValue)
+
+    let worstCase (setting: Setting) (isSup: bool) (inner: Expr) (set: Expr) : Formula option =
+        let symbol =
+            match set.Node with
+            | Node.Name name -> setting.Scope.FindValue name
+            | _ -> None
+        match (ungrouped inner).Node, symbol with
+        | Node.Call({ Text = "E" }, [| z |]), Some found when isSup ->
+            SetMoments.read world.Model found |> Option.map (dual setting found z.Value)
+        | _, Some found when found.Kind.IsUncertainty && varies setting.Scope inner ->
+            let piece = tex setting inner
+            count <- count + 1
+            let t = fresh setting "t" ""
+            require
+                setting
+                [ scenario + " \\in " + tex setting set ]
+                (t + (if isSup then " \\ge " else " \\le ") + piece)
+            Some(atom t)
+        | _ -> None
+
     let ran (expr: Expr) : Set<string> = if passesAt.ContainsKey expr.Span then passesAt[expr.Span] else Set.empty
 
     let hasBinaries (expr: Expr) = (ran expr).Contains "chance binaries" || (ran expr).Contains "chance mixing"
@@ -169,9 +238,17 @@ type internal IndexedRewrites(world: Declarations, steps: PassRecord[]) =
             hasBinaries left && not ((ran left).Contains "chance by Bonferroni")
             ->
             Some(loose (chance setting only.Value + " \\ge " + tex setting level))
+        | Node.CallOver(callee, inner, set) ->
+            // Within a worst case that stays as it is written, the measures are not those of the scenarios.
+            let stated = { setting with IsCopied = (fun _ -> false); Rewrite = (fun _ _ -> None) }
+            worstCase setting (callee.Text = "sup") inner set
+            |> Option.orElseWith (fun () -> Some(plain stated expr))
         | Node.Call(callee, arguments) when (setting.Scope.FindFunction callee.Text).IsNone ->
             let passes = ran expr
             match callee.Text with
+            | "E"
+            | "CVaR"
+            | "APUB" when hasSets -> None
             | "E" when passes.Contains "expectation" ->
                 Some { Tex = weighed (held Grip.Reaching (formula setting arguments[0].Value)); Grip = Grip.Reaching }
             | "CVaR"
