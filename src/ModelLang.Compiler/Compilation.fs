@@ -8,6 +8,7 @@ open ModelLang.Syntax
 /// A model as it was compiled for solving, which experiments on its answer start from.
 [<Sealed>]
 type Training internal (world: Declarations, lowered: Lowering.Lowered) =
+    member _.HasRandoms: bool = world.Context.Space.Randoms.Count > 0
     member internal _.World: Declarations = world
     member internal _.Lowered: Lowering.Lowered = lowered
 

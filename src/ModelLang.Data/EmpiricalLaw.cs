@@ -75,7 +75,9 @@ public sealed class EmpiricalLaw(double[] values, double[]? weights, int count)
         return Statistics.TailMean(means, bootstrap.Probabilities, tail);
     }
 
-    /// <summary>The probability in each of some equal steps; what lies beyond the ends counts in the outer ones.</summary>
+    /// <summary>
+    /// The probability in each of some equal steps; what lies beyond the ends counts in the outer ones.
+    /// </summary>
     public double[] Histogram(double from, double to, int steps)
     {
         double[] shares = new double[steps];

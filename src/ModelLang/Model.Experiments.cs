@@ -16,7 +16,8 @@ public sealed partial class Model
 
     private static readonly string[] Sweepable =
     [
-        "objective", "samples", "seed", "sampling", "reduce", "method", "solver", "chance", "components", "blocks", "grid",
+        "objective", "samples", "seed", "sampling", "reduce", "method", "solver", "chance", "components",
+        "blocks", "grid",
         "relax", "no-cuts", "gap", "time-limit", "data", "test-samples", "test-data",
     ];
 
@@ -24,19 +25,23 @@ public sealed partial class Model
 
     /// <summary>The text of each file that the model is made of.</summary>
     internal IEnumerable<string> Texts =>
-        text!.Symbols.Select(symbol => symbol.Syntax.Span.Source).Prepend(text.Main).Distinct().Select(source => source.Text);
+        text!.Symbols.Select(symbol => symbol.Syntax.Span.Source).Prepend(text.Main).Distinct()
+            .Select(source => source.Text);
 
     /// <summary>
     /// Fixes stage 1, from a solve or from <see cref="Options.Solution"/>, and scores it on the test data or on fresh
     /// draws. Cancelling gives the score of the rows so far.
     /// </summary>
-    public Result Evaluate(Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
+    public Result Evaluate(
+        Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
         Experiment("evaluate", options, progress, job => Compiled(job, run =>
         {
             var given = job.Options.Solution is { } saved ? ResultReader.Variables(saved) : null;
             List<string> notes = [];
             var warnings = Vet(run, job.Options, notes);
-            var result = given is null ? run.Solve(progress, job.Cancellation) : run.Describe() with { Variables = given };
+            var result = given is null
+                ? run.Solve(progress, job.Cancellation)
+                : run.Describe() with { Variables = given };
             result = result with { Diagnostics = [.. result.Diagnostics, .. warnings, .. notes.Select(Note)] };
             return Continue(run, result, trial => trial.Score(result, trial.SampleFor(job.Options, job.Seed), job));
         }), cancellation);
@@ -45,17 +50,27 @@ public sealed partial class Model
     /// Solves, and gives the value of foresight and that of the stochastic model. With
     /// <see cref="Options.Replications"/> it also bounds the true optimum of a sampled model.
     /// </summary>
-    public Result Analyze(Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
+    public Result Analyze(
+        Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
         Experiment("analyze", options, progress, job => Compiled(job, run => Analyze(run, job)), cancellation);
 
     /// <summary>
     /// Solves and scores the model for each value of <see cref="Options.Sweeps"/> in each replication. The time limit
     /// holds for each solve. With a <see cref="Options.Checkpoint"/>, a study that was stopped resumes.
     /// </summary>
-    public Result Study(Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
+    public Result Study(
+        Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
         Experiment("study", options, progress, job =>
         {
-            var shared = job.Options with { Tables = new ConcurrentDictionary<string, Table>() };
+            // The model's own options may rest on a swept parameter, so each run settles them anew.
+            var shared = (options ?? new()) with
+            {
+                Tables = new ConcurrentDictionary<string, Table>(),
+                DataFiles = job.Options.DataFiles,
+                Seed = job.Options.Seed,
+                Threads = job.Options.Threads,
+                Replications = job.Options.Replications,
+            };
             return new StudyRun(this, job with { Options = shared, Cancellation = cancellation }).Run();
         }, cancellation);
 
@@ -97,25 +112,30 @@ public sealed partial class Model
         }
     }
 
-    /// <summary>Compiles a study's first run and reads its test sample, and notes what makes the study say little.</summary>
-    internal Result Rehearse(Job job, List<string> notes) => Compiled(job, run =>
+    /// <summary>
+    /// Compiles a study's first run and reads its test sample, and notes what makes the study say little.
+    /// </summary>
+    internal Result Rehearse(Job job, List<string> notes) => Settled(job, (run, own) =>
     {
         var result = run.Explain();
-        if (job.Options.Replications > 1 && !result.Sampled && job.Options.Tune is null)
+        if (own.Options.Replications > 1 && !result.Sampled && own.Options.Tune is null)
             notes.Add("nothing in the model is drawn, so the replications are all alike; set --samples");
         var experiment = new Experiment(((CompiledProblem)run.Problem).Training);
-        if (CanTest(experiment, job.Options))
-            return result with { Diagnostics = [.. result.Diagnostics, .. Vet(run, job.Options, notes)] };
+        if (CanTest(experiment, own.Options))
+            return result with { Diagnostics = [.. result.Diagnostics, .. Vet(run, own.Options, notes)] };
         if (experiment.RandomCount > 0)
             notes.Add("a random has no law to draw from, so nothing is scored out of sample; give --test-data");
         return result;
     });
 
-    internal Result SolveAndTest(Job job, long testSeed) => SolveThen(job, (trial, result) =>
-        CanTest(trial.Experiment, job.Options) ? trial.Score(result, trial.SampleFor(job.Options, testSeed), job) : result);
+    internal Result SolveAndTest(Job job, long testSeed) => SolveThen(job, (trial, result, own) =>
+        CanTest(trial.Experiment, own.Options)
+            ? trial.Score(result, trial.SampleFor(own.Options, testSeed), own)
+            : result);
 
     /// <summary>Fits on one split of a cross-validation, and scores on the scenarios that it holds out.</summary>
-    internal Result Validate(Job job) => SolveThen(job, (trial, result) => trial.Score(result, trial.Experiment.HeldOut(), job));
+    internal Result Validate(Job job) =>
+        SolveThen(job, (trial, result, own) => trial.Score(result, trial.Experiment.HeldOut(), own));
 
     private static Diagnostic Note(string title) => Diagnostic.Of("W606", title);
 
@@ -128,7 +148,8 @@ public sealed partial class Model
         var experiment = new Experiment(((CompiledProblem)run.Problem).Training);
         var known = experiment.Warnings;
         if (experiment.RandomCount == 0)
-            throw new ExperimentStoppedException(Status.Error, "the model has no randoms, so there is nothing to test", "use `solve`");
+            throw new ExperimentStoppedException(
+                Status.Error, "the model has no randoms, so there is nothing to test", "use `solve`");
         _ = options.TestData.Count > 0 ? experiment.Data([.. options.TestData], 0) : experiment.Draws(1, 0);
         if (options.TestData.Count == 0 && experiment.IsObserved)
             notes.Add(Resampled);
@@ -147,7 +168,11 @@ public sealed partial class Model
         }
         catch (ExperimentException error)
         {
-            return result with { Status = Status.Error, Diagnostics = [.. result.Diagnostics, .. Diagnostic.All(error.Diagnostics)] };
+            return result with
+            {
+                Status = Status.Error,
+                Diagnostics = [.. result.Diagnostics, .. Diagnostic.All(error.Diagnostics)]
+            };
         }
         catch (ExperimentStoppedException stop)
         {
@@ -162,7 +187,7 @@ public sealed partial class Model
     /// <summary>Adds each scenario's values to an answer. The answer stands even if they cannot be had.</summary>
     private static Result Detailed(Run run, Result result, Job job)
     {
-        if (!job.Options.Details || result.ExitCode != 0 || run.Problem is not CompiledProblem)
+        if (!job.Options.Details || result.ExitCode != 0 || run.Problem is not CompiledProblem { IsRandom: true })
             return result;
         var detailed = Continue(run, result, trial =>
             trial.Experiment is { RandomCount: > 0, HasLaws: true } ? trial.Detail(result, job) : result);
@@ -197,17 +222,24 @@ public sealed partial class Model
         return Detailed(run, Continue(run, result, trial => new Analyzer(this, result, trial, job).Run()), job);
     }
 
-    private Result SolveThen(Job job, Func<Trial, Result, Result> next) => Guarded(job.Options, (_, timed) =>
-        Compiled(job with { Cancellation = timed }, run =>
-        {
-            var result = run.Solve(null, job.Cancellation);
-            return Continue(run, result, trial => next(trial, result));
-        }), job.Cancellation);
+    private Result SolveThen(Job job, Func<Trial, Result, Job, Result> next) => Settled(job, (run, own) =>
+    {
+        var result = run.Solve(null, job.Cancellation);
+        return Continue(run, result, trial => next(trial, result, own));
+    });
+
+    /// <summary>Compiles with the model's own options under the job's. Scoring has no time limit.</summary>
+    private Result Settled(Job job, Func<Run, Job, Result> act) => Guarded(job.Options, (merged, timed) =>
+    {
+        var own = job with { Options = merged };
+        return Compiled(own with { Cancellation = timed }, run => act(run, own));
+    }, job.Cancellation);
 
     private Result Compiled(Job job, Func<Run, Result> act) =>
         Prepare(job.Options, forFile: false, Stopwatch.StartNew(), act, job.Cancellation);
 
-    private Result Experiment(string verb, Options? given, Action<Progress>? progress, Func<Job, Result> act, CancellationToken cancellation) =>
+    private Result Experiment(string verb, Options? given, Action<Progress>? progress, Func<Job, Result> act,
+        CancellationToken cancellation) =>
         Guarded(given, (options, timed) => text is null
             ? Refusal(Diagnostic.Of("E606", $"`{verb}` needs a .sopt model, and not a problem file", "use `solve`"))
             : Catching(new(Status.Limit), () => act(new(options, progress, timed))), cancellation);

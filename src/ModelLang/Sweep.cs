@@ -45,11 +45,15 @@ public sealed record Sweep(string Name, IReadOnlyList<string> Values)
     private static IEnumerable<string> Expand(string item)
     {
         decimal?[] ends = Array.ConvertAll(item.Split(':'), part =>
-            decimal.TryParse(part, NumberStyles.Float, CultureInfo.InvariantCulture, out decimal x) ? x : (decimal?)null);
+            decimal.TryParse(part, NumberStyles.Float, CultureInfo.InvariantCulture, out decimal x)
+                ? x
+                : (decimal?)null);
         if (ends.Length == 1 || ends[0] is not { } low)
             return [item];
-        if (ends is not [_, { } high, { } step] || !(((double)high - (double)low) / (double)step is >= 0 and < MostValues))
-            throw new FormatException($"`{item}` is no range lo:hi:step that leads from lo to hi in under {MostValues} steps");
+        if (ends is not [_, { } high, { } step]
+            || !(((double)high - (double)low) / (double)step is >= 0 and < MostValues))
+            throw new FormatException(
+                $"`{item}` is no range lo:hi:step that leads from lo to hi in under {MostValues} steps");
         return Enumerable.Range(0, (int)((high - low) / step) + 1)
             .Select(k => (low + k * step).ToString("0.############################", CultureInfo.InvariantCulture));
     }

@@ -25,7 +25,8 @@ public sealed record Template(string Name, string Summary)
         var assembly = typeof(Template).Assembly;
         string[] files =
         [
-            .. assembly.GetManifestResourceNames().Where(name => name.StartsWith(Prefix + Name, StringComparison.Ordinal))
+            .. assembly.GetManifestResourceNames()
+                .Where(name => name.StartsWith(Prefix + Name, StringComparison.Ordinal))
                 .Select(name => name[Prefix.Length..]).OrderBy(name => name.Length),
         ];
         if (Array.Find(files, file => Path.Exists(Path.Combine(folder, file))) is { } taken)

@@ -128,8 +128,6 @@ type TreePolicy(training: Training) =
         else
             program
 
-    member _.TakesNewOutcomes: bool = isWidened
-
     /// The policy decides every scenario well: no measure leaves its recourse arbitrary.
     member _.IsDetermined: bool = emitted.Tree.IsSome && training.Lowered.Draft.Slack.Count = 0
 
@@ -139,11 +137,11 @@ type TreePolicy(training: Training) =
         firstRow <- rowsSeen
         rowsSeen <- rowsSeen + table.Count
 
-    /// The row's path, or null if it leaves the tree and the policy cannot.
-    member _.Path(row: int, hasCuts: bool) : int[] =
+    /// The row's path, or null if it leaves the tree and may not, or cannot.
+    member _.Path(row: int, mayLeave: bool) : int[] =
         let path = Array.create program.Levels.Count -1
         for k in 0 .. path.Length - 1 do
             path[k] <- index.Value.Exact(k, (if k = 0 then 0 else path[k - 1]), block, row)
-            if path[k] < 0 && hasCuts && isWidened then
+            if path[k] < 0 && mayLeave && isWidened then
                 path[k] <- program.Levels[k].Count + firstRow + row
         if Array.contains -1 path then null else path

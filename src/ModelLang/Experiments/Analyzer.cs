@@ -35,7 +35,7 @@ internal sealed class Analyzer(Model model, Result answer, Trial trial, Job job)
             {
                 MeanValueVariables = Array.ConvertAll(experiment.Named(plan), CompiledProblem.QuantityOf),
             };
-            double value = Feasible(experiment.WithPlan(plan), "that plan is infeasible under the model's scenarios").Objective;
+            double value = Feasible(experiment.WithPlan(plan), "that plan is infeasible in the model").Objective;
             analysis = analysis with { MeanValuePlan = value, Vss = Excess(value, answer.Objective!.Value) };
         });
         if (job.Options.Replications is { } replications)
@@ -62,9 +62,13 @@ internal sealed class Analyzer(Model model, Result answer, Trial trial, Job job)
         {
             step();
         }
-        catch (Exception error) when (error is ExperimentException or ExperimentStoppedException or OperationCanceledException)
+        catch (Exception error) when (error is ExperimentException or ExperimentStoppedException)
         {
-            Note($"{what} is left out: {(error is OperationCanceledException ? "the run was stopped" : error.Message)}");
+            Note($"{what} is left out: {error.Message}");
+        }
+        catch (OperationCanceledException)
+        {
+            Note($"{what} is left out: the run was stopped");
         }
     }
 
@@ -82,7 +86,7 @@ internal sealed class Analyzer(Model model, Result answer, Trial trial, Job job)
             return Feasible(experiment.WithForesight(), "the model with foresight is infeasible").Objective;
         var sample = experiment.Own();
         if (!experiment.IsListed)
-            Note($"the tree is too large to walk, so the wait-and-see value is the mean of {sample.Count} sampled paths");
+            Note($"the tree is too large to walk, so the wait-and-see value rests on {sample.Count} sampled paths");
         var counter = job.Counter("scenarios with foresight", sample.Count);
         List<double> optima = [];
         for (int size = SamplePass.BlockSize(experiment, 1); optima.Count < sample.Count;)
@@ -92,7 +96,8 @@ internal sealed class Analyzer(Model model, Result answer, Trial trial, Job job)
             optima.AddRange(SamplePass.Map(job, block.Count, (from, to) =>
             {
                 using var solver = new RowSolver(program, job);
-                double[] values = [.. Enumerable.Range(from, to - from).Select(row => solver.Solve(row) ? solver.Objective : double.NaN)];
+                double[] values = [.. Enumerable.Range(from, to - from)
+                    .Select(row => solver.Solve(row) ? solver.Objective : double.NaN)];
                 counter(to - from);
                 return values;
             }));
@@ -114,11 +119,12 @@ internal sealed class Analyzer(Model model, Result answer, Trial trial, Job job)
         if (replications < 2)
             throw Because("an interval needs two replications or more");
         if (!experiment.IsBiasedToBetter || job.Options.Reduce is not null)
-            throw Because("with --reduce, VaR, APUB or a constraint on a measure, a sampled optimum may err either way");
+            throw Because("under --reduce, VaR, APUB or a measured constraint, a sampled optimum errs both ways");
         var counter = job.Counter("replications", replications);
         double[][] bounds = job.Workers.Map(replications, (replication, _) =>
         {
-            var options = job.Inner.Options with { Seed = job.Seed + 1 + replication, Details = false, Checkpoint = null };
+            var options =
+                job.Inner.Options with { Seed = job.Seed + 1 + replication, Details = false, Checkpoint = null };
             var solved = model.Solve(options, null, job.Cancellation);
             counter(1);
             return [(Sense > 0 ? solved.Lower : solved.Upper) ?? double.NaN];
@@ -128,7 +134,9 @@ internal sealed class Analyzer(Model model, Result answer, Trial trial, Job job)
         return double.IsNaN(law.Mean) ? throw Because("a replication gave no bound") : law.Mean - Sense * law.Margin;
     }
 
-    /// <summary>No plan beats the true optimum, so the far end of the interval for this one's value bounds it.</summary>
+    /// <summary>
+    /// No plan beats the true optimum, so the far end of the interval for this one's value bounds it.
+    /// </summary>
     private double PessimisticEnd()
     {
         if (!answer.Sampled)
@@ -149,7 +157,10 @@ internal sealed class Analyzer(Model model, Result answer, Trial trial, Job job)
         if (first is { Measures: ["E"], Objective: { } mean, Margin: { } margin })
             return mean + Sense * margin;
         var law = new EmpiricalLaw(
-            [.. Enumerable.Range(0, Batches).Select(batch => (batch == 0 ? first : Test(batch)).Objective ?? double.NaN)]);
-        return double.IsNaN(law.Mean) ? throw Because("the objective has no value on fresh draws") : law.Mean + Sense * law.Margin;
+            [.. Enumerable.Range(0, Batches)
+                .Select(batch => (batch == 0 ? first : Test(batch)).Objective ?? double.NaN)]);
+        return double.IsNaN(law.Mean)
+            ? throw Because("the objective has no value on fresh draws")
+            : law.Mean + Sense * law.Margin;
     }
 }

@@ -64,9 +64,12 @@ internal sealed class AlongPolicy(TreePolicy paths, Restated solvedAs, MethodRes
 
     public override bool Decide(int row, double[] decisions)
     {
-        if (paths.Path(row, hasCuts: solved.Method == "sddp") is not { } path)
+        if (paths.Path(row, mayLeave: false) is { } onTree)
+            solved.Policy!.Follow(onTree, point, []);
+        else if (solved.CutPolicy is { } cuts && paths.Path(row, mayLeave: true) is { } offTree)
+            cuts.Follow(offTree, point, []);
+        else
             return otherwise.Decide(row, decisions);
-        solved.Policy!.Follow(path, point, []);
         solvedAs.Read(point, decisions);
         return !Array.Exists(point, double.IsNaN);
     }
@@ -102,7 +105,8 @@ internal sealed class Rolling(Experiment experiment, ScenarioTable block, double
         }
         if (solved.Policy is not { } policy)
             return null;
-        if (restated.Tidied(decisions, solved.Objective) is { } tidied && job.Solve(tidied.Program).Policy is IPolicy better)
+        if (restated.Tidied(decisions, solved.Objective) is { } tidied
+            && job.Solve(tidied.Program).Policy is IPolicy better)
             (restated, policy) = (tidied, better);
         return (scenario, target) => restated.Follow(policy, scenario, target);
     }
@@ -113,7 +117,7 @@ internal sealed class Rolling(Experiment experiment, ScenarioTable block, double
         {
             throw new ExperimentStoppedException(
                 Status.Error,
-                $"a test path needs the model solved again at each stage, and its tree has over {MostScenarios} scenarios",
+                $"a test path needs a new solve at each stage, and the tree has over {MostScenarios} scenarios",
                 "leave out --solution; for laws that are not finite, use --method sddp or fewer --samples");
         }
         foreach (int column in experiment.Later)
@@ -121,7 +125,8 @@ internal sealed class Rolling(Experiment experiment, ScenarioTable block, double
         foreach (int stage in experiment.Later.Select(experiment.StageOf).Distinct().Order())
         {
             var seen = block.Values.Where((values, id) => values is not null && block.StageOf[id] <= stage);
-            string history = $"{stage} {string.Join(' ', seen.Select(values => BitConverter.DoubleToInt64Bits(values![row])))}";
+            string history =
+                $"{stage} {string.Join(' ', seen.Select(values => BitConverter.DoubleToInt64Bits(values![row])))}";
             if (!known.TryGetValue(history, out double[]? taken))
                 known[history] = taken = Step(row, stage, decisions);
             if (taken is null)

@@ -5,10 +5,12 @@ using ModelLang.Methods;
 namespace ModelLang.Experiments;
 
 /// <summary>An experiment cannot go on. The status is the result's.</summary>
-internal sealed class ExperimentStoppedException(Status status, string message, string? help = null) : Exception(message)
+internal sealed class ExperimentStoppedException(
+    Status status, string message, string? help = null) : Exception(message)
 {
     public Status Status => status;
-    public Diagnostic Diagnostic => Diagnostic.Of(status is Status.Error or Status.Failed ? "E606" : "W606", Message, help);
+    public Diagnostic Diagnostic =>
+        Diagnostic.Of(status is Status.Error or Status.Failed ? "E606" : "W606", Message, help);
 }
 
 /// <summary>What the parts of one experiment share: its options, its workers, and who is watching.</summary>
@@ -22,7 +24,8 @@ internal sealed record Job(Options Options, Action<Progress>? Progress, Cancella
     public long Seed => Options.Seed ?? 1;
 
     /// <summary>For the work within one task of a parallel loop.</summary>
-    public Job Inner => this with { Options = Options with { Threads = 1, Workers = new OneWorker() }, Progress = null };
+    public Job Inner =>
+        this with { Options = Options with { Threads = 1, Workers = new OneWorker() }, Progress = null };
 
     /// <summary>Gives what each task calls with the amount that it has done, to show the time left.</summary>
     public Action<long> Counter(string phase, long total, long already = 0)

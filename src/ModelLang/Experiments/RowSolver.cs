@@ -39,9 +39,11 @@ internal sealed class RowSolver : IDisposable
         HashSet<int> Random(SlotTarget lower) =>
             [.. program.SlotUses.Where(use => use.Target == lower || use.Target == lower + 1).Select(use => use.Index)];
         HashSet<int> open = [.. Random(SlotTarget.ColumnLower), .. whole.ConeRows.Columns,
-            .. whole.Sos1.SelectMany(set => set), .. whole.Indicators.SelectMany(one => new[] { one.Switch, one.Slack }),
+            .. whole.Sos1.SelectMany(set => set),
+            .. whole.Indicators.SelectMany(one => new[] { one.Switch, one.Slack }),
             .. whole.Quadratic.SelectMany(term => new[] { term.First, term.Second })];
-        columns = [.. Enumerable.Range(0, Point.Length).Where(j => Point[j] != whole.ColumnUpper[j] || open.Contains(j))];
+        columns =
+            [.. Enumerable.Range(0, Point.Length).Where(j => Point[j] != whole.ColumnUpper[j] || open.Contains(j))];
         Array.Fill(placeOf = new int[Point.Length], -1);
         for (int k = 0; k < columns.Length; k++)
             placeOf[columns[k]] = k;
@@ -49,7 +51,8 @@ internal sealed class RowSolver : IDisposable
         var randomRows = Random(SlotTarget.RowLower);
         int[] OpenIn(int r) => Placed(whole.Rows.Columns[whole.Rows.Start[r]..whole.Rows.Start[r + 1]]);
         var bounded = Enumerable.Range(0, whole.RowCount)
-            .Where(r => randomRows.Contains(r) || double.IsFinite(whole.RowLower[r]) || double.IsFinite(whole.RowUpper[r]))
+            .Where(
+                r => randomRows.Contains(r) || double.IsFinite(whole.RowLower[r]) || double.IsFinite(whole.RowUpper[r]))
             .ToLookup(r => OpenIn(r).Length > 0);
         (rows, checks) = ([.. bounded[true]], [.. bounded[false]]);
         part = Shell(whole, Array.ConvertAll(rows, OpenIn));
@@ -121,7 +124,8 @@ internal sealed class RowSolver : IDisposable
             Cones = whole.Cones,
             ConeRows = new(whole.ConeRows.Start, Placed(whole.ConeRows.Columns), Numbers(SlotTarget.ConeCoefficient)),
             ConeOffsets = Numbers(SlotTarget.ConeOffset),
-            Indicators = [.. whole.Indicators.Select(one => new Indicator(placeOf[one.Switch], one.When, placeOf[one.Slack]))],
+            Indicators =
+                [.. whole.Indicators.Select(one => new Indicator(placeOf[one.Switch], one.When, placeOf[one.Slack]))],
             Sos1 = Array.ConvertAll(whole.Sos1, Placed),
             Quadratic = [.. whole.Quadratic.Select(term =>
                 new QuadraticTerm(placeOf[term.First], placeOf[term.Second], whole.Sense() * term.Value))],
@@ -155,7 +159,9 @@ internal sealed class RowSolver : IDisposable
         return isPossible;
     }
 
-    /// <summary>Copies the row's open terms, and gives its bounds less its fixed terms, and the size of those.</summary>
+    /// <summary>
+    /// Copies the row's open terms, and gives its bounds less its fixed terms, and the size of those.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (double Lower, double Upper, double Scale) Remainder(int row, int position)
     {

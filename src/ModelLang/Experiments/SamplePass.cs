@@ -10,7 +10,9 @@ internal delegate void RowReader(int row, double[] decisions, Span<double> targe
 /// <summary>Sees a row's numbers, in the order of the sample.</summary>
 internal delegate void RowVisitor(int row, bool isFeasible, ReadOnlySpan<double> numbers);
 
-/// <summary>Runs a plan over a test sample, a block at a time, so that only what is asked for is kept of each row.</summary>
+/// <summary>
+/// Runs a plan over a test sample, a block at a time, so that only what is asked for is kept of each row.
+/// </summary>
 internal sealed class SamplePass(Experiment experiment, TestSample sample, double[] plan, Deciding deciding, Job job)
 {
     private const int NumbersPerBlock = 1_000_000, TasksPerBlock = 32;
@@ -24,9 +26,12 @@ internal sealed class SamplePass(Experiment experiment, TestSample sample, doubl
 
     public int Infeasible { get; private set; }
 
-    /// <summary>The rows of a block. Each is compiled anew, which bounds it from below; memory bounds it from above.</summary>
+    /// <summary>
+    /// The rows of a block: enough to pay for compiling it, and few enough to keep its arrays off the large object
+    /// heap, which is collected too seldom for memory to stay flat.
+    /// </summary>
     public static int BlockSize(Experiment experiment, int width) => Math.Clamp(
-        NumbersPerBlock / (experiment.RandomCount + width + 1), 256, experiment.HasDiscreteRecourse ? 2048 : 32_768);
+        NumbersPerBlock / (experiment.RandomCount + width + 1), 256, experiment.HasDiscreteRecourse ? 2048 : 4096);
 
     /// <summary>Runs the work on ranges of a block's rows. A stopped task gives nothing.</summary>
     public static double[] Map(Job job, int rows, Func<int, int, double[]> work)
@@ -36,7 +41,9 @@ internal sealed class SamplePass(Experiment experiment, TestSample sample, doubl
         {
             try
             {
-                return job.Cancellation.IsCancellationRequested ? [] : work(task * size, Math.Min(rows, (task + 1) * size));
+                return job.Cancellation.IsCancellationRequested
+                    ? []
+                    : work(task * size, Math.Min(rows, (task + 1) * size));
             }
             catch (OperationCanceledException)
             {
@@ -61,7 +68,8 @@ internal sealed class SamplePass(Experiment experiment, TestSample sample, doubl
                 target[k] = decisions[later[k]];
         }
 
-        Count = Walk(Count, later.Length, _ => Copy, (row, isFeasible, own) => values[row] = isFeasible ? [.. own] : null);
+        Count = Walk(
+            Count, later.Length, _ => Copy, (row, isFeasible, own) => values[row] = isFeasible ? [.. own] : null);
         return values;
     }
 
@@ -82,7 +90,8 @@ internal sealed class SamplePass(Experiment experiment, TestSample sample, doubl
         if (!probe.IsLast)
             Remember();
         double[] sums = new double[probe.Width];
-        double[]?[] kept = [.. sums.Select((_, k) => probe.Keeps(k) ? GC.AllocateUninitializedArray<double>(Count) : null)];
+        double[]?[] kept =
+            [.. sums.Select((_, k) => probe.Keeps(k) ? GC.AllocateUninitializedArray<double>(Count) : null)];
         double[]? weights = sample.Weights is null ? null : new double[Count];
         var (feasible, mass) = (0, 0.0);
         Count = Walk(Count, probe.Width, block => probe.Open(block).Read, (row, isFeasible, numbers) =>

@@ -8,8 +8,8 @@ using Setting = System.Collections.Generic.KeyValuePair<string, string>;
 namespace ModelLang.Experiments;
 
 /// <summary>
-/// Solves and scores each setting in each replication. Replication r of every setting trains on the draws of seed + r - 1,
-/// and all runs share one test sample, so that differences between settings are not differences between draws.
+/// Solves and scores each setting in each replication. Replication r of every setting trains on the draws of
+/// seed + r - 1, and all runs share one test sample, so that settings are compared on common random numbers.
 /// </summary>
 internal sealed class StudyRun(Model model, Job job)
 {
@@ -19,7 +19,7 @@ internal sealed class StudyRun(Model model, Job job)
 
     /// <summary>Why a result has no answer.</summary>
     public static string Complaint(Result result) =>
-        (result.Diagnostics.FirstOrDefault(found => found.IsError) ?? result.Diagnostics.Reverse().FirstOrDefault())?.Message
+        result.Diagnostics.OrderBy(found => found.IsError).LastOrDefault()?.Message
         ?? $"the status is {result.Status.Word()}";
 
     public Result Run()
@@ -30,53 +30,69 @@ internal sealed class StudyRun(Model model, Job job)
         if (first.Status != Status.Ok)
             return first;
 
-        int replications = options.Replications ?? 1, total = settings.Length * replications;
         string fingerprint = Fingerprint();
         string plan = Hash($"{fingerprint} {string.Join(' ', settings.SelectMany(setting => setting))}")[..8];
         var journal = new StudyJournal(options.Checkpoint, $"{model.Name}-{plan}", fingerprint);
-        StudyRow?[] rows = [.. Enumerable.Range(0, total).Select(run => journal.Find(settings[run % settings.Length], run / settings.Length + 1))];
-        var counter = job.Counter("runs", total, rows.Count(row => row is not null));
+        int total = settings.Length * (options.Replications ?? 1);
+        var rows = RunAll(settings, total, journal);
+        string resumes = options.Checkpoint is null ? "" : "; the same command resumes";
+        if (rows.Length == total)
+            journal.Complete();
+        else
+            notes.Add($"stopped after {rows.Length} of {total} runs{resumes}");
+        notes.AddRange(journal.Fault is null ? [] : [journal.Fault]);
+        foreach (var (note, count) in rows.Select(row => row.Note).OfType<string>().CountBy(note => note).Take(10))
+            notes.Add($"in {count} of the runs: {note}");
+
+        bool isAllFaults = Array.TrueForAll(rows, row => row.Status is Status.Error or Status.Failed);
+        return new(rows.Length < total ? Status.Limit : isAllFaults ? rows[0].Status : Status.Ok)
+        {
+            ObjectiveName = options.Sweeps.Any(sweep => sweep.Name == "objective") ? null : first.ObjectiveName,
+            Maximizes = first.Maximizes,
+            Seed = job.Seed,
+            Sampled = first.Sampled,
+            Rows = rows,
+            Summary = [.. rows.GroupBy(row => row.Settings)
+                .Select(group => Summarize(group.Key, [.. group.Where(row => row.InSample is not null)]))],
+            Explanation = options.Details ? first.Explanation : [],
+            SolveSeconds = clock.Elapsed.TotalSeconds,
+            Diagnostics = [.. first.Diagnostics, .. notes.Select(note => Diagnostic.Of("W606", note))],
+        };
+    }
+
+    /// <summary>The rows that are finished, by setting. A whole replication is run before the next.</summary>
+    private StudyRow[] RunAll(Setting[][] settings, int total, StudyJournal journal)
+    {
+        Setting[] SettingOf(int run) => settings[run % settings.Length];
+        int[] runs = [.. Enumerable.Range(0, total)];
+        var saved = Array.ConvertAll(runs, run => journal.Find(SettingOf(run), run / settings.Length + 1));
+        var counter = job.Counter("runs", total, saved.Count(row => row is not null));
+
+        // Workers hand back plain numbers, so a row travels as the bytes of its JSON.
+        static double[] Pack(byte[] json) => Array.ConvertAll(json, letter => (double)letter);
+        static StudyRow Unpack(double[] json) => ResultReader.Row(Array.ConvertAll(json, letter => (byte)letter));
         double[] Work(int run, Job own)
         {
-            var row = rows[run] ?? (job.Cancellation.IsCancellationRequested ? null : Row(settings[run % settings.Length], run / settings.Length, own));
-            if (row is null || (rows[run] is null && job.Cancellation.IsCancellationRequested))
+            if (saved[run] is { } known)
+                return Pack(ResultJson.Bytes(known));
+            var row = job.Cancellation.IsCancellationRequested ? null : Row(SettingOf(run), run / settings.Length, own);
+            if (row is null || job.Cancellation.IsCancellationRequested)
                 return [];
             byte[] json = ResultJson.Bytes(row);
-            if (rows[run] is null)
-            {
-                journal.Append(json);
-                counter(1);
-            }
-            return Array.ConvertAll(json, letter => (double)letter);
+            journal.Append(json);
+            counter(1);
+            return Pack(json);
         }
 
         // A few runs take turns, and each has all the workers.
         double[][] packed = total < LeastParallelRuns
-            ? [.. Enumerable.Range(0, total).Select(run => Work(run, job))]
+            ? Array.ConvertAll(runs, run => Work(run, job))
             : job.Workers.Map(total, (run, _) => Work(run, job.Inner));
-        StudyRow[] done =
+        return
         [
-            .. Enumerable.Range(0, total).Where(run => packed[run].Length > 0).OrderBy(run => run % settings.Length)
-                .Select(run => ResultReader.Row(Array.ConvertAll(packed[run], x => (byte)x)) with { Settings = settings[run % settings.Length] }),
+            .. runs.Where(run => packed[run].Length > 0).OrderBy(run => run % settings.Length)
+                .Select(run => Unpack(packed[run]) with { Settings = SettingOf(run) }),
         ];
-        if (done.Length == total)
-            journal.Complete();
-        else
-            notes.Add($"stopped after {done.Length} of {total} runs" + (options.Checkpoint is null ? "" : "; the same command resumes"));
-        notes.AddRange(done.Select(row => row.Note).OfType<string>().CountBy(note => note).Select(pair => $"in {pair.Value} of the runs: {pair.Key}"));
-        notes.AddRange(journal.Fault is null ? [] : [journal.Fault]);
-        return new(done.Length < total ? Status.Limit : Array.TrueForAll(done, row => row.Status is Status.Error or Status.Failed) ? done[0].Status : Status.Ok)
-        {
-            ObjectiveName = first.ObjectiveName,
-            Maximizes = first.Maximizes,
-            Seed = job.Seed,
-            Sampled = first.Sampled,
-            Rows = done,
-            Summary = [.. done.GroupBy(row => row.Settings).Select(group => Summarize(group.Key, [.. group.Where(row => row.InSample is not null)]))],
-            Explanation = options.Details ? first.Explanation : [],
-            SolveSeconds = clock.Elapsed.TotalSeconds,
-            Diagnostics = [.. first.Diagnostics, .. notes.Take(10).Select(note => Diagnostic.Of("W606", note))],
-        };
     }
 
     private static StudySummary Summarize(IReadOnlyList<Setting> settings, StudyRow[] rows)
@@ -101,12 +117,13 @@ internal sealed class StudyRun(Model model, Job job)
     {
         string[] names = [.. options.Sweeps.Append(options.Tune).OfType<Sweep>().Select(sweep => sweep.Name)];
         if (names.CountBy(name => name).FirstOrDefault(pair => pair.Value > 1).Key is { } twice)
-            throw new ExperimentStoppedException(Status.Error, $"`{twice}` is swept or tuned twice", "list all its values in one flag");
-        if (options.Sweeps.Aggregate(options.Replications ?? 1.0, (count, sweep) => count * sweep.Values.Count) > MostRuns)
-            throw new ExperimentStoppedException(Status.Error, $"the study would have over {MostRuns} runs", "sweep fewer values");
+            throw new ExperimentStoppedException(Status.Error, $"`{twice}` is swept twice", "list its values once");
+        double runs = options.Sweeps.Aggregate(1.0, (count, sweep) => count * sweep.Values.Count);
+        if (runs * (options.Replications ?? 1) > MostRuns)
+            throw new ExperimentStoppedException(Status.Error, $"the study has over {MostRuns} runs", "sweep less");
         Setting[][] grid = [[]];
-        foreach (var sweep in options.Sweeps)
-            grid = [.. grid.SelectMany(start => sweep.Values.Select(value => start.Append(new(sweep.Name, value)).ToArray()))];
+        foreach (var (name, values) in options.Sweeps)
+            grid = [.. grid.SelectMany(start => values.Select(value => start.Append(new(name, value)).ToArray()))];
         return grid;
     }
 
@@ -125,23 +142,30 @@ internal sealed class StudyRun(Model model, Job job)
         List<string> notes = [];
         foreach (var own in all.Skip(1))
         {
-            if (model.Check(own with { TimeLimit = double.PositiveInfinity }, job.Cancellation) is { Status: not Status.Ok } faulty)
+            var untimed = own with { TimeLimit = double.PositiveInfinity };
+            if (model.Check(untimed, job.Cancellation) is { Status: not Status.Ok } faulty)
                 return (faulty, notes);
         }
-        return (model.Rehearse(job with { Options = all[0] }, notes), notes);
+        var first = all[0] with { TimeLimit = double.PositiveInfinity };
+        return (model.Rehearse(job with { Options = first }, notes), notes);
     }
 
     /// <summary>Of all that decides a row besides its settings and its replication.</summary>
     private string Fingerprint()
     {
-        var files = options.Tables!.Values.Select(table => table.Path).Concat(options.DataFiles).Concat(options.TestData);
-        var contents = files.Distinct().Where(File.Exists).Select(file => Convert.ToHexString(SHA256.HashData(File.ReadAllBytes(file))));
-        var scalars = options with { Threads = null, Replications = null, Checkpoint = null, Details = false, Tune = null };
+        var files = options.Tables!.Values.Select(table => table.Path).Concat(options.DataFiles)
+            .Concat(options.TestData).Concat(options.Sweeps.SelectMany(sweep => sweep.Values));
+        var contents = files.Distinct().Where(File.Exists)
+            .Select(file => Convert.ToHexString(SHA256.HashData(File.ReadAllBytes(file))));
+        var scalars =
+            options with { Threads = null, Replications = null, Checkpoint = null, Details = false, Tune = null };
         string tune = $"{options.Tune?.Name} {string.Join(' ', options.Tune?.Values ?? [])}";
         string[] parts =
         [
-            $"{typeof(Model).Assembly.GetName().Version}", .. model.Texts, .. contents.Order(StringComparer.Ordinal), tune,
-            .. options.Assignments.Concat(options.Bound).Select(pair => $"{pair}"), .. options.TestData.Select(Path.GetFileName)!,
+            $"{typeof(Model).Assembly.GetName().Version}", .. model.Texts,
+            .. contents.Order(StringComparer.Ordinal), tune,
+            .. options.Assignments.Concat(options.Bound).Select(pair => $"{pair}"),
+            .. options.TestData.Select(Path.GetFileName)!,
             $"{scalars with { Sweeps = [], Assignments = [], DataFiles = [], TestData = [] }}",
         ];
         return Hash(string.Join('\n', parts))[..32];
@@ -172,7 +196,8 @@ internal sealed class StudyRun(Model model, Job job)
             return null;
         }
         var evaluation = result.Evaluation;
-        double? Quantile(double level) => evaluation?.Quantiles.Where(pair => pair.Key == level).Select(pair => (double?)pair.Value).FirstOrDefault();
+        double? Quantile(double level) =>
+            evaluation?.Quantiles.Where(pair => pair.Key == level).Select(pair => (double?)pair.Value).FirstOrDefault();
         double? excess = (result.Maximizes ? -1 : 1) * (evaluation?.Score - result.Objective);
         return new(settings, replication + 1, result.Status)
         {
@@ -186,14 +211,17 @@ internal sealed class StudyRun(Model model, Job job)
             P10 = Quantile(0.1),
             P90 = Quantile(0.9),
             Infeasible = evaluation?.Infeasible,
-            Covered = evaluation?.Infeasible > 0 ? false : excess is null ? null : excess <= 1e-9 * Math.Max(1, Math.Abs(result.Objective!.Value)),
+            Covered = excess is null && !(evaluation?.Infeasible > 0)
+                ? null
+                : evaluation!.Infeasible == 0 && excess <= 1e-9 * Math.Max(1, Math.Abs(result.Objective!.Value)),
             Seconds = Math.Round(clock.Elapsed.TotalSeconds, 3),
             Variables = result.Variables,
             Reports = evaluation?.Reports ?? result.Reports,
             Levels =
             [
                 .. (evaluation?.Constraints ?? []).Where(score => score.Level is not null).GroupBy(score => score.Name)
-                    .Select(group => new Quantity(group.Key, group.Count() > 1 || group.First().Index.Count > 0, [.. group.Select(score => new Entry(score.Index, score.Level))])),
+                    .Select(group => new Quantity(group.Key, group.Count() > 1 || group.First().Index.Count > 0,
+                        [.. group.Select(score => new Entry(score.Index, score.Level))])),
             ],
             Note = result.ExitCode == 0 ? null : Complaint(result),
         };

@@ -60,10 +60,13 @@ internal sealed class Trial
                 Mean = cost?.Mean,
                 StandardError = Run.Known(cost?.StandardError ?? double.NaN),
                 Margin = Run.Known(cost?.Margin ?? double.NaN),
-                Quantiles = cost is null ? [] : [.. Levels.Select(level => KeyValuePair.Create(level, cost.Quantile(level)))],
+                Quantiles = cost is null
+                    ? []
+                    : [.. Levels.Select(level => KeyValuePair.Create(level, cost.Quantile(level)))],
                 Reports = Array.ConvertAll(score.Reports, CompiledProblem.QuantityOf),
                 Constraints = [.. score.Constraints.Select(one => new ConstraintScore(
-                    one.Name, one.Index, one.Measure, Run.Known(one.Value), Run.Known(one.Bound), Run.Known(one.Level), one.Holds))],
+                    one.Name, one.Index, one.Measure, Run.Known(one.Value), Run.Known(one.Bound),
+                    Run.Known(one.Level), one.Holds))],
                 Measures = score.Measures,
             },
         };
@@ -149,12 +152,16 @@ internal sealed class Trial
         });
         Entry EntryOf(Series one, double[] values) => new(
             one.Index,
-            one.Members.Length == 0 ? values[..count] : Array.ConvertAll(values[..count], place => one.Members[(int)place]));
+            one.Members.Length == 0
+                ? values[..count]
+                : Array.ConvertAll(values[..count], place => one.Members[(int)place]));
         Quantity[] Quantities(bool areRandom) =>
         [
-            .. series.Zip(columns.Skip(1)).Where(pair => pair.First.IsRandom == areRandom).GroupBy(pair => pair.First.Name)
+            .. series.Zip(columns.Skip(1)).Where(pair => pair.First.IsRandom == areRandom)
+                .GroupBy(pair => pair.First.Name)
                 .Select(group => new Quantity(
-                    group.Key, group.First().First.Index.Length > 0, [.. group.Select(pair => EntryOf(pair.First, pair.Second))])),
+                    group.Key, group.First().First.Index.Length > 0,
+                    [.. group.Select(pair => EntryOf(pair.First, pair.Second))])),
         ];
         double total = sample.Weights?.Sum() ?? sample.Count;
         result = result with

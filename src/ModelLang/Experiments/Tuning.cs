@@ -31,11 +31,13 @@ internal sealed class Tuning(Model model, Sweep candidates, Job job)
 
         // Objectives under different measures cannot be compared, so then their plain costs are.
         int criterion = fits.Where(fit => fit.Length > 0).DistinctBy(fit => fit[3]).Count() > 1 ? 2 : 1;
-        int[] winners = [.. fits.Chunk(values.Count).Select(split => Winner(split, criterion)).Where(winner => winner >= 0)];
+        int[] winners =
+            [.. fits.Chunk(values.Count).Select(split => Winner(split, criterion)).Where(winner => winner >= 0)];
         if (winners.Length == 0)
         {
             throw new ExperimentStoppedException(
-                Status.Error, $"no value of `{candidates.Name}` could be validated: {reason ?? "the objective has no value"}");
+                Status.Error,
+                $"no value of `{candidates.Name}` could be validated: {reason ?? "the objective has no value"}");
         }
         if (values.Any(value => Sweep.NumberOf(value) is null))
         {
@@ -43,7 +45,8 @@ internal sealed class Tuning(Model model, Sweep candidates, Job job)
             return (commonest, commonest);
         }
         double mean = winners.Average(winner => Sweep.NumberOf(values[winner])!.Value);
-        return (mean.ToString("G12", CultureInfo.InvariantCulture), values.MinBy(value => Math.Abs(Sweep.NumberOf(value)!.Value - mean))!);
+        return (mean.ToString("G12", CultureInfo.InvariantCulture),
+            values.MinBy(value => Math.Abs(Sweep.NumberOf(value)!.Value - mean))!);
     }
 
     // What the plan breaks; its score and its plain mean as losses; and a number for the objective's measures.
@@ -56,7 +59,8 @@ internal sealed class Tuning(Model model, Sweep candidates, Job job)
         double shortfall = evaluation.Constraints.Where(score => !score.Holds)
             .Sum(score => score.Value - score.Bound is { } miss ? Math.Abs(miss) : 1);
         int measures = string.Concat(evaluation.Measures).Aggregate(0, (hash, letter) => unchecked(31 * hash + letter));
-        return [evaluation.Infeasible + shortfall / (1 + shortfall), Loss(evaluation.Score), Loss(evaluation.Mean ?? evaluation.Score), measures];
+        return [evaluation.Infeasible + shortfall / (1 + shortfall), Loss(evaluation.Score),
+            Loss(evaluation.Mean ?? evaluation.Score), measures];
     }
 
     /// <summary>The cheapest of the candidates that break the least; of equals, the first.</summary>

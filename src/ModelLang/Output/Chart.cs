@@ -10,7 +10,8 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
     private const double Width = 720, Height = 380, Left = 76, Right = 704, Top = 16, Bottom = 330, LegendRow = 18;
 
     // Okabe and Ito's colours, which the colour-blind can tell apart.
-    private static readonly string[] Colours = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"];
+    private static readonly string[] Colours =
+        ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"];
 
     private readonly List<Func<string>> marks = [];
     private readonly List<(string Label, int Colour, bool IsDashed)> legend = [];
@@ -25,16 +26,17 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
     public static string Escape(string text) =>
         WebUtility.HtmlEncode(string.Concat(text.Select(letter => char.IsControl(letter) ? ' ' : letter)));
 
-    public void Line(string? label, int colour, IEnumerable<(double X, double? Y)> points, bool isDashed = false, bool hasDots = true)
+    public void Line(string? label, int colour, IEnumerable<(double X, double? Y)> points, bool isDashed = false)
     {
         (double X, double Y)[] known = Take(points);
         if (known.Length == 0)
             return;
         Name(label, colour, isDashed);
-        string Dot((double X, double Y) at) => Invariant(
-            $"<circle cx=\"{X(at.X):F1}\" cy=\"{Y(at.Y):F1}\" r=\"3\" fill=\"{Colour(colour)}\"><title>{at.Y:G7}</title></circle>");
+        string Dot((double X, double Y) at) =>
+            Invariant($"<circle cx=\"{X(at.X):F1}\" cy=\"{Y(at.Y):F1}\" r=\"3\" {Fill(colour, 1)}>")
+            + Invariant($"<title>{at.Y:G7}</title></circle>");
         marks.Add(() => $"<polyline points=\"{Path(known)}\" fill=\"none\" {Stroke(colour, isDashed)}/>"
-            + (hasDots && known.Length <= 60 ? string.Concat(known.Select(Dot)) : ""));
+            + (known.Length <= 60 ? string.Concat(known.Select(Dot)) : ""));
     }
 
     /// <summary>The area between two curves; over categories, a bar at each.</summary>
@@ -42,13 +44,17 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
     {
         var low = Take(points.Select(at => (at.X, at.Low)));
         var high = Take(points.Select(at => (at.X, at.High)));
-        if (Categories is not null || low.Length == 1)
-            marks.AddRange(low.Zip(high, (from, to) => (Func<string>)(() => Box(X(from.X) - 6, X(from.X) + 6, from.Y, to.Y, colour, 0.25))));
-        else if (low.Length > 0)
-            marks.Add(() => $"<polygon points=\"{Path([.. low, .. high.Reverse()])}\" fill=\"{Colour(colour)}\" opacity=\"0.16\"/>");
+        if (Categories is null && low.Length > 1)
+        {
+            marks.Add(() => $"<polygon points=\"{Path([.. low, .. high.Reverse()])}\" {Fill(colour, 0.16)}/>");
+            return;
+        }
+        foreach (var (from, to) in low.Zip(high))
+            marks.Add(() => Box(X(from.X) - 6, X(from.X) + 6, from.Y, to.Y, colour, 0.25));
     }
 
-    public void Bars(string? label, int colour, IEnumerable<(double From, double To, double Height)> bars, double opacity = 0.75)
+    public void Bars(
+        string? label, int colour, IEnumerable<(double From, double To, double Height)> bars, double opacity = 0.75)
     {
         foreach (var (from, to, height) in bars)
         {
@@ -73,12 +79,15 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
         yLow = ys.Min() == 0 ? 0 : yLow;
         var svg = new StringBuilder();
         foreach (var (y, label) in Ticks(yLow, yHigh))
-            svg.Append(Invariant($"<path d=\"M{Left} {Y(y):F1}H{Right}\" stroke=\"#e4e8ec\"/>")).Append(Text(Left - 8, Y(y) + 4, label, "end"));
+            svg.Append(Invariant($"<path d=\"M{Left} {Y(y):F1}H{Right}\" stroke=\"#e4e8ec\"/>"))
+                .Append(Text(Left - 8, Y(y) + 4, label, "end"));
         foreach (var (x, label) in Categories?.Select((label, k) => ((double)k, label)) ?? Ticks(xLow, xHigh))
-            svg.Append(Invariant($"<path d=\"M{X(x):F1} {Bottom}v5\" stroke=\"#57606a\"/>")).Append(Text(X(x), Bottom + 19, label, "middle"));
+            svg.Append(Invariant($"<path d=\"M{X(x):F1} {Bottom}v5\" stroke=\"#57606a\"/>"))
+                .Append(Text(X(x), Bottom + 19, label, "middle"));
         svg.Append(Invariant($"<path d=\"M{Left} {Top}V{Bottom}H{Right}\" fill=\"none\" stroke=\"#57606a\"/>"));
         svg.Append(Text((Left + Right) / 2, Bottom + 39, xTitle, "middle"));
-        svg.Append("<g transform=\"rotate(-90)\">").Append(Text(-(Top + Bottom) / 2, 14, yTitle, "middle")).Append("</g>");
+        svg.Append("<g transform=\"rotate(-90)\">").Append(Text(-(Top + Bottom) / 2, 14, yTitle, "middle"))
+            .Append("</g>");
         svg.AppendJoin('\n', marks.Select(mark => mark()));
         double height = Legend(svg);
         return Invariant($"<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {Width} {height}\" role=\"img\" ")
@@ -87,6 +96,9 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
     }
 
     private static string Colour(int colour) => Colours[colour % Colours.Length];
+
+    private static string Fill(int colour, double opacity) =>
+        Invariant($"fill=\"{Colour(colour)}\" opacity=\"{opacity}\"");
 
     private static string Stroke(int colour, bool isDashed) =>
         $"stroke=\"{Colour(colour)}\" stroke-width=\"2\"" + (isDashed ? " stroke-dasharray=\"5 4\"" : "");
@@ -121,7 +133,8 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
         {
             double width = 44 + 6.6 * Short(label).Length;
             (x, y) = x > Left && x + width > Width ? (Left, y + LegendRow) : (x, y);
-            svg.Append(Invariant($"<path d=\"M{x:F1} {y - 4}h22\" {Stroke(colour, isDashed)}/>")).Append(Text(x + 27, y, label, "start"));
+            svg.Append(Invariant($"<path d=\"M{x:F1} {y - 4}h22\" {Stroke(colour, isDashed)}/>"))
+                .Append(Text(x + 27, y, label, "start"));
             x += width;
         }
         return legend.Count == 0 ? Height : y + 10;
@@ -135,7 +148,8 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
 
     private (double X, double Y)[] Take(IEnumerable<(double X, double? Y)> points)
     {
-        (double X, double Y)[] known = [.. points.Where(at => at.Y is { } y && double.IsFinite(y)).Select(at => (at.X, at.Y!.Value))];
+        (double X, double Y)[] known =
+            [.. points.Where(at => at.Y is { } y && double.IsFinite(y)).Select(at => (at.X, at.Y!.Value))];
         xs.AddRange(known.Select(at => at.X));
         ys.AddRange(known.Select(at => at.Y));
         return known;
@@ -149,5 +163,5 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
         string.Join(' ', points.Select(at => Invariant($"{X(at.X):F1},{Y(at.Y):F1}")));
 
     private string Box(double left, double right, double from, double to, int colour, double opacity) => Invariant(
-        $"<path d=\"M{left:F1} {Y(from):F1}V{Y(to):F1}H{right:F1}V{Y(from):F1}z\" fill=\"{Colour(colour)}\" opacity=\"{opacity}\"/>");
+        $"<path d=\"M{left:F1} {Y(from):F1}V{Y(to):F1}H{right:F1}V{Y(from):F1}z\" {Fill(colour, opacity)}/>");
 }

@@ -19,8 +19,10 @@ internal sealed class HtmlReport(Result result)
         string title = Escape(Path.GetFileName(result.Source) ?? "Result");
         page.Append("<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n")
             .Append("<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n")
-            .Append("<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n")
-            .Append("<title>" + title + "</title>\n<style>\n" + style.ReadToEnd() + "</style>\n<h1>" + title + "</h1>\n");
+            .Append("<meta http-equiv=\"Content-Security-Policy\" ")
+            .Append("content=\"default-src 'none'; style-src 'unsafe-inline'\">\n")
+            .Append(
+                "<title>" + title + "</title>\n<style>\n" + style.ReadToEnd() + "</style>\n<h1>" + title + "</h1>\n");
         Section("Result", [], "result");
         Section("Diagnostics", [], "diagnostics");
         Section("These cannot all hold", [], "conflict");
@@ -32,6 +34,7 @@ internal sealed class HtmlReport(Result result)
         Section("The value of information", [], "analysis");
         Section("The mean-value plan", [], "mean_value_plan");
         Section("Distribution", Plots.Cost(result));
+        Section("The worst case", Plots.WorstCase(result), "worst_case");
         Section("Bounds over time", Plots.Bounds(result));
         Section("Reformulation", [], "reformulation");
         return page.Append("</html>\n").ToString();
@@ -44,14 +47,16 @@ internal sealed class HtmlReport(Result result)
             return;
         page.Append("<h2>" + heading + "</h2>\n");
         foreach (var (id, caption, chart) in figures)
-            page.Append("<figure id=\"" + id + "\">" + chart + "<figcaption>" + Escape(caption) + "</figcaption></figure>\n");
+            page.Append(
+                "<figure id=\"" + id + "\">" + chart + "<figcaption>" + Escape(caption) + "</figcaption></figure>\n");
         own.ForEach(Table);
     }
 
     private void Table(ResultTable table)
     {
         object?[][] rows = [.. table.Rows.Take(MostRows + 1)];
-        int[] used = [.. Enumerable.Range(0, table.Headers.Count).Where(k => rows.Any(row => ResultTable.Text(row[k]) != ""))];
+        int[] used =
+            [.. Enumerable.Range(0, table.Headers.Count).Where(k => rows.Any(row => ResultTable.Text(row[k]) != ""))];
         string[] classes = [.. table.Headers.Select((_, k) =>
             rows.All(row => row[k] is null or double or int or long) ? " class=\"number\"" : "")];
         void Row(string tag, IReadOnlyList<object?> cells) => page.Append("<tr>")
@@ -64,6 +69,7 @@ internal sealed class HtmlReport(Result result)
             Row("td", row);
         page.Append("</table></div>\n");
         if (rows.Length > MostRows)
-            page.Append("<p>These are the first " + MostRows + " rows. A workbook or a folder of CSV files holds them all.</p>\n");
+            page.Append("<p>These are the first " + MostRows
+                + " rows. A workbook or a folder of CSV files holds them all.</p>\n");
     }
 }

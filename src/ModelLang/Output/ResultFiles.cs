@@ -14,7 +14,9 @@ internal static class ResultFiles
             return $"cannot tell what `{path}` should be: name a .json, .xlsx, .html or .csv file, or a folder";
         if (KindOf(path) is null)
             return File.Exists(Path.TrimEndingDirectorySeparator(path)) ? $"{path} is a file, and not a folder" : null;
-        return Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(path))) ? null : $"the folder of {path} does not exist";
+        return Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(path)))
+            ? null
+            : $"the folder of {path} does not exist";
     }
 
     public static void Save(Result result, string path)
@@ -26,6 +28,8 @@ internal static class ResultFiles
             Directory.CreateDirectory(path);
             foreach (var table in ResultTables.Of(result))
                 Write(Path.Combine(path, table.Name + ".csv"), stream => CsvFile.Write(stream, table));
+            foreach (var figure in Plots.All(result))
+                Write(Path.Combine(path, figure.Id + ".svg"), Text($"{figure.Chart}\n"));
             return;
         }
         Write(path, kind switch

@@ -17,7 +17,8 @@ internal sealed record ResultTable(string Name, IReadOnlyList<string> Headers, I
         _ => Convert.ToString(cell, CultureInfo.InvariantCulture)!,
     };
 
-    public static string Indexed(string name, IReadOnlyList<object> index) => index.Count == 0 ? name : $"{name}[{Text(index)}]";
+    public static string Indexed(string name, IReadOnlyList<object> index) =>
+        index.Count == 0 ? name : $"{name}[{Text(index)}]";
 }
 
 /// <summary>A result as tables, which CSV files, workbooks and reports share.</summary>
@@ -37,16 +38,21 @@ internal static class ResultTables
         yield return Listed("result", Headline(result));
         if (result.Rows.Count > 0)
         {
-            yield return Records("summary", result.Summary.Select(one => (object?[])[.. Settings(one.Settings), .. ResultJson.PairsOf(one)]));
+            yield return Records("summary",
+                result.Summary.Select(one => (object?[])[.. Settings(one.Settings), .. ResultJson.PairsOf(one)]));
             yield return StudyRows(result.Rows);
             yield return StudyValues(result.Rows);
         }
         yield return Entries("variables", "variable", result.Variables);
         yield return Entries("reports", "report", result.Reports);
+        yield return new("players", ["player", "index", "gain"], result.Gains.Select(
+            one => new object?[] { one.Player, one.Index, one.Gain }));
+        yield return WorstCases(result.WorstCase);
         if (result.Evaluation is { } evaluation)
         {
             yield return Listed("evaluation", ResultJson.PairsOf(evaluation));
-            yield return new("quantiles", ["level", "value"], evaluation.Quantiles.Select(pair => new object?[] { pair.Key, pair.Value }));
+            yield return new("quantiles", ["level", "value"],
+                evaluation.Quantiles.Select(pair => new object?[] { pair.Key, pair.Value }));
             yield return Records("test_constraints", evaluation.Constraints.Select(ResultJson.PairsOf));
             yield return Entries("test_reports", "report", evaluation.Reports);
         }
@@ -57,19 +63,24 @@ internal static class ResultTables
         }
         if (result.Details is { } details)
         {
-            yield return new("scenarios", ["scenario", "label", "probability", "feasible", "cost"], details.Costs.Select(
-                (cost, k) => new object?[] { k + 1, details.Labels[k], details.Probabilities[k], details.Feasible[k], cost }));
+            yield return new(
+                "scenarios", ["scenario", "label", "probability", "feasible", "cost"], details.Costs.Select(
+                (cost, k) =>
+                    new object?[] { k + 1, details.Labels[k], details.Probabilities[k], details.Feasible[k], cost }));
             yield return ByScenario("randoms", "random", details.Randoms, details.Costs.Count);
             yield return ByScenario("recourse", "variable", details.Variables, details.Costs.Count);
         }
-        yield return new("bounds", ["seconds", "lower", "upper"], result.History.Select(at => new object?[] { at.Seconds, at.Lower, at.Upper }));
-        yield return new("conflict", ["constraint", "index", "kind", "file", "line", "scenario"], result.Conflict.Select(
+        yield return new("bounds", ["seconds", "lower", "upper"],
+            result.History.Select(at => new object?[] { at.Seconds, at.Lower, at.Upper }));
+        yield return new(
+            "conflict", ["constraint", "index", "kind", "file", "line", "scenario"], result.Conflict.Select(
             entry => new object?[] { entry.Name, entry.Index, entry.Kind, entry.File, entry.Line, entry.Scenario }));
         yield return new(
             "reformulation",
             ["pass", "line", "source", "mathematics", "assumptions", "guarantee", "rows", "columns"],
             result.Explanation.Select(step => new object?[]
-                { step.Pass, step.Line, step.Source, step.Mathematics, step.Assumptions, step.Guarantee.Word(), step.Rows, step.Columns }));
+                { step.Pass, step.Line, step.Source, step.Mathematics, step.Assumptions, step.Guarantee.Word(),
+                    step.Rows, step.Columns }));
         yield return new("diagnostics", ["code", "file", "line", "message", "help"], result.Diagnostics.Select(
             found => new object?[] { found.Code, found.File, found.Line, found.Message, found.Help }));
     }
@@ -88,7 +99,8 @@ internal static class ResultTables
     /// <summary>Each record is names and values in turn. A column that some record lacks is empty there.</summary>
     private static ResultTable Records(string name, IEnumerable<object?[]> records)
     {
-        var rows = records.Select(pairs => pairs.Chunk(2).Aggregate(new OrderedDictionary<string, object?>(), (row, pair) =>
+        var rows = records.Select(
+            pairs => pairs.Chunk(2).Aggregate(new OrderedDictionary<string, object?>(), (row, pair) =>
         {
             string header = (string)pair[0]!;
             while (!row.TryAdd(header, pair[1]))
@@ -96,7 +108,8 @@ internal static class ResultTables
             return row;
         })).ToList();
         string[] headers = [.. rows.SelectMany(row => row.Keys).Distinct()];
-        return new(name, headers, rows.Select(row => Array.ConvertAll(headers, header => row.GetValueOrDefault(header))));
+        return new(
+            name, headers, rows.Select(row => Array.ConvertAll(headers, header => row.GetValueOrDefault(header))));
     }
 
     private static IEnumerable<object?> Settings(IReadOnlyList<KeyValuePair<string, string>> settings) =>
@@ -104,7 +117,8 @@ internal static class ResultTables
 
     private static IEnumerable<(string Kind, string Name, Entry Entry)> ValuesOf(StudyRow row) =>
         new[] { ("level", row.Levels), ("report", row.Reports), ("variable", row.Variables) }
-            .SelectMany(part => part.Item2.SelectMany(quantity => quantity.Entries.Select(entry => (part.Item1, quantity.Name, entry))));
+            .SelectMany(part => part.Item2.SelectMany(
+                quantity => quantity.Entries.Select(entry => (part.Item1, quantity.Name, entry))));
 
     private static ResultTable StudyRows(IReadOnlyList<StudyRow> rows) => Records("rows", rows.Select(row => (object?[])
     [
@@ -119,7 +133,8 @@ internal static class ResultTables
         int width = rows.SelectMany(ValuesOf).Select(value => value.Entry.Index.Count).DefaultIfEmpty().Max();
         return new(
             "row_values",
-            [.. rows[0].Settings.Select(pair => pair.Key), "replication", "kind", "name", .. IndexHeaders(width), "value"],
+            [.. rows[0].Settings.Select(pair => pair.Key), "replication", "kind", "name",
+                .. IndexHeaders(width), "value"],
             rows.SelectMany(row => ValuesOf(row).Select(value => (object?[])
             [
                 .. row.Settings.Select(pair => ResultJson.Setting(pair.Value)),
@@ -147,7 +162,25 @@ internal static class ResultTables
             name,
             [kind, .. IndexHeaders(width), .. hasLists ? ["item", "value"] : (string[])["value"]],
             quantities.SelectMany(quantity => quantity.Entries.SelectMany(entry =>
-                Tails(entry.Value).Select(tail => (object?[])[quantity.Name, .. Padded(entry.Index, width), .. tail]))));
+                Tails(entry.Value)
+                    .Select(tail => (object?[])[quantity.Name, .. Padded(entry.Index, width), .. tail]))));
+    }
+
+    private static ResultTable WorstCases(IReadOnlyList<WorstCase> cases)
+    {
+        int width = WidthOf([.. cases.SelectMany(worst => worst.Atoms).SelectMany(atom => atom.Values)]);
+        return new(
+            "worst_case",
+            ["case", "set", "attained", "atom", "probability", "random", .. IndexHeaders(width), "value"],
+            from worst in cases.Index()
+            from atom in worst.Item.Atoms.Index()
+            from random in atom.Item.Values
+            from entry in random.Entries
+            select (object?[])
+            [
+                worst.Index + 1, worst.Item.Set, worst.Item.IsAttained, atom.Index + 1, atom.Item.Probability,
+                random.Name, .. Padded(entry.Index, width), entry.Value,
+            ]);
     }
 
     private static ResultTable ByScenario(string name, string kind, IReadOnlyList<Quantity> quantities, int count)
@@ -156,7 +189,8 @@ internal static class ResultTables
         return new(
             name,
             ["scenario", kind, .. IndexHeaders(width), "value"],
-            Enumerable.Range(0, count).SelectMany(k => quantities.SelectMany(quantity => quantity.Entries.Select(entry =>
+            Enumerable.Range(0, count)
+                .SelectMany(k => quantities.SelectMany(quantity => quantity.Entries.Select(entry =>
                 (object?[])[k + 1, quantity.Name, .. Padded(entry.Index, width), ((IList)entry.Value!)[k]]))));
     }
 }

@@ -26,7 +26,8 @@ internal static class Workbook
                     var sheet = new WorksheetOptions { FrozenRows = 1 };
                     for (int column = 1; column <= table.Headers.Count; column++)
                         sheet.Column(column).Width = 16;
-                    await book.StartWorksheetAsync(count == 1 ? table.Name : $"{table.Name} {count / RowsPerSheet + 1}", sheet);
+                    await book.StartWorksheetAsync(
+                        count == 1 ? table.Name : $"{table.Name} {count / RowsPerSheet + 1}", sheet);
                     await book.AddHeaderRowAsync(table.Headers.ToArray(), bold);
                 }
                 await book.AddRowAsync(Array.ConvertAll(row, CellOf));

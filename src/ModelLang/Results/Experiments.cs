@@ -98,7 +98,9 @@ public sealed record StudyRow(IReadOnlyList<KeyValuePair<string, string>> Settin
     public string? Note { get; init; }
 }
 
-/// <summary>The replications of one setting that have an answer: means, and percentiles of the out-of-sample values.</summary>
+/// <summary>
+/// The replications of one setting that have an answer: means, and percentiles of the out-of-sample values.
+/// </summary>
 public sealed record StudySummary(IReadOnlyList<KeyValuePair<string, string>> Settings, int Runs)
 {
     public double? Tuned { get; init; }

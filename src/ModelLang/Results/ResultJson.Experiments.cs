@@ -19,7 +19,8 @@ internal sealed partial class ResultJson
     /// <summary>The names and values that tables share with the JSON.</summary>
     public static object?[] PairsOf(StudyRow row) =>
     [
-        "replication", row.Replication, "seed", row.Seed, "status", row.Status.Word(), "guarantee", row.Guarantee?.Word(),
+        "replication", row.Replication, "seed", row.Seed, "status", row.Status.Word(), "guarantee",
+        row.Guarantee?.Word(),
         "tuned", Setting(row.Tuned), "inSample", row.InSample, "outOfSample", row.OutOfSample, "mean", row.Mean,
         "standardError", row.StandardError, "p10", row.P10, "p90", row.P90, "infeasible", row.Infeasible,
         "covered", row.Covered, "seconds", row.Seconds, "note", row.Note,
@@ -73,7 +74,8 @@ internal sealed partial class ResultJson
             }));
         }
         if (result.History.Count > 0)
-            List("history", result.History, at => Fields(null, "seconds", at.Seconds, "lower", at.Lower, "upper", at.Upper));
+            List("history", result.History, at =>
+                Fields(null, "seconds", at.Seconds, "lower", at.Lower, "upper", at.Upper));
         if (result.Details is { } details)
         {
             Object("details", () =>
@@ -94,7 +96,8 @@ internal sealed partial class ResultJson
         if (evaluation.Quantiles.Count == 0)
             Field("quantiles", null);
         else
-            Named("quantiles", evaluation.Quantiles.Select(pair => (pair.Key.ToString(CultureInfo.InvariantCulture), (object?)pair.Value)));
+            Named("quantiles", evaluation.Quantiles.Select(
+                pair => (pair.Key.ToString(CultureInfo.InvariantCulture), (object?)pair.Value)));
         Quantities("reports", evaluation.Reports);
         List("constraints", evaluation.Constraints, score => Fields(null, PairsOf(score)));
     }

@@ -23,8 +23,11 @@ internal static class ResultReader
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException or KeyNotFoundException)
         {
-            string place = error is JsonException { LineNumber: { } line } ? $": its JSON breaks on line {line + 1}" : "";
-            throw new ExperimentStoppedException(Status.Error, $"`{path}` is not a result with `variables`{place}", Advice);
+            string place = error is JsonException { LineNumber: { } line }
+                ? $": its JSON breaks on line {line + 1}"
+                : "";
+            throw new ExperimentStoppedException(
+                Status.Error, $"`{path}` is not a result with `variables`{place}", Advice);
         }
     }
 
@@ -35,7 +38,8 @@ internal static class ResultReader
         object? Field(string name) => Value(row.GetProperty(name));
         string? Text(JsonElement value) => value.ValueKind == JsonValueKind.Null ? null : value.ToString();
         return new(
-            [.. row.GetProperty("settings").EnumerateObject().Select(pair => KeyValuePair.Create(pair.Name, Text(pair.Value)!))],
+            [.. row.GetProperty("settings").EnumerateObject()
+                .Select(pair => KeyValuePair.Create(pair.Name, Text(pair.Value)!))],
             row.GetProperty("replication").GetInt32(),
             Enum.Parse<Status>((string)Field("status")!, ignoreCase: true))
         {
@@ -59,13 +63,16 @@ internal static class ResultReader
     }
 
     private static Quantity[] Quantities(JsonElement named) => [.. named.EnumerateObject().Select(pair =>
-        pair.Value.ValueKind == JsonValueKind.Array && pair.Value.EnumerateArray().All(item => item.ValueKind == JsonValueKind.Object)
+        pair.Value.ValueKind == JsonValueKind.Array
+            && pair.Value.EnumerateArray().All(item => item.ValueKind == JsonValueKind.Object)
             ? new Quantity(pair.Name, true, [.. pair.Value.EnumerateArray().Select(EntryOf)])
             : new Quantity(pair.Name, false, [new([], Value(pair.Value))]))];
 
     private static Entry EntryOf(JsonElement entry) => new(
         [.. entry.GetProperty("index").EnumerateArray()
-            .Select(part => part.ValueKind == JsonValueKind.Number && part.TryGetInt64(out long whole) ? whole : (object)part.ToString())],
+            .Select(part => part.ValueKind == JsonValueKind.Number && part.TryGetInt64(out long whole)
+                ? whole
+                : (object)part.ToString())],
         Value(entry.GetProperty("value")));
 
     private static object? Value(JsonElement value) => value.ValueKind switch

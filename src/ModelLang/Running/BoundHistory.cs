@@ -20,5 +20,6 @@ internal sealed class BoundHistory
         }
     }
 
-    public Progress[] EndingWith(Progress last) => last is { Lower: null, Upper: null } ? [.. points] : [.. points, last];
+    public Progress[] EndingWith(Progress last) =>
+        last is { Lower: null, Upper: null } ? [.. points] : [.. points, last];
 }

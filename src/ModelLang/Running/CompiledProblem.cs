@@ -9,6 +9,7 @@ namespace ModelLang.Running;
 internal sealed class CompiledProblem(CompiledModel model, Training training) : IProblem
 {
     public Training Training => training;
+    public bool IsRandom => training.HasRandoms;
     public TreePolicy? Paths { get; } = model.Program.Stages > 2 ? new(training) : null;
     public StagedProgram Program => Paths?.Program ?? model.Program;
     public string? ObjectiveName => model.ObjectiveName;
