@@ -38,6 +38,13 @@ let tests =
                     "solve --help", 0
                     "check good.sopt infeasible.sopt", 0
                     "explain good.sopt", 0
+                    "explain good.sopt --latex", 0
+                    "evaluate good.sopt -o report.html", 0
+                    "analyze good.sopt", 0
+                    "new", 0
+                    "new nothing", 2
+                    "solve good.sopt --sweep a=1", 2
+                    "solve good.sopt --output r.pdf", 2
                     "solve wrong.sopt", 1
                     "solve absent.sopt", 1
                     "check good.sopt wrong.sopt", 1
