@@ -1,0 +1,42 @@
+"""Scores the farmer's plan on a million fresh draws, beside solving the farmer."""
+
+from pathlib import Path
+from statistics import NormalDist
+
+from timing import ROOT, WORKLOADS, ratio, report, solved, timed
+
+DRAWS = 1_000_000
+
+
+def true_profit() -> float:
+    """Of 170, 80 and 250 acres. Each crop earns a concave function of a normal harvest, with one kink."""
+    def shortfall(mean: float, need: float) -> float:
+        harvest = NormalDist(mean, 0.15 * mean)
+        return (need - mean) * harvest.cdf(need) + harvest.variance * harvest.pdf(need)
+
+    wheat = 170 * (425 - 200) - (238 - 170) * shortfall(425, 200)
+    corn = -(210 - 150) * shortfall(240, 240)
+    beets = 36 * 6000 + 10 * (5000 - 6000) - (36 - 10) * shortfall(5000, 6000)
+    return wheat + corn + beets - (150 * 170 + 230 * 80 + 260 * 250)
+
+
+def evaluation(modelc: Path, scratch: Path) -> list[bool]:
+    farmer = solved(timed(modelc, "solve", ROOT / "examples/farmer/farmer.sopt", "--json", runs=11), 108390)
+    plan = scratch / "plan.json"
+    plan.write_text(farmer.output)
+
+    def scored(draws: int, runs: int):
+        flags = ["--solution", plan, "--test-samples", draws, "--json"]
+        timing = timed(modelc, "evaluate", WORKLOADS / "farmer-normal.sopt", *flags, runs=runs)
+        scores = timing.result["evaluation"]
+        if scores["samples"] != draws or abs(scores["mean"] - true_profit()) > 4 * scores["standardError"]:
+            raise SystemExit(f"wrong score: {scores['mean']}, expected {true_profit()}")
+        return timing
+
+    million, many = scored(DRAWS, 3), scored(21 * DRAWS, 1)
+    numbers = (many.megabytes - million.megabytes) * 2**20 / 8 / (20 * DRAWS)
+    memory = f"{million.megabytes:.0f} to {many.megabytes:.0f} MB"
+    return [
+        ratio("scoring the farmer on a million draws / solving it", million.seconds, farmer.seconds, "<=", 20),
+        report("numbers kept for each further draw, to the nearest", memory, round(numbers), "<=", 1),
+    ]
