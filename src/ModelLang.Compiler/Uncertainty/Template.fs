@@ -31,7 +31,7 @@ type internal Template(draft: Draft) =
     let columns, rows = draft.Columns, draft.Rows
     let items, owned = ResizeArray<Item>(), Dictionary<int, ResizeArray<Item>>()
     let ofRow, ofCone, ofColumn = Dictionary<int, Item>(), Dictionary<int, Item>(), Dictionary<int, Item>()
-    let mutable read = struct {| Rows = 0; Columns = 0; Cones = 0; Indicators = 0 |}
+    let mutable read = {| Rows = 0; Columns = 0; Cones = 0; Indicators = 0 |}
     let isLater (column: int) = columns.Stage[column] > 1
     let keyOf (origin: Provenance) : Span * int = origin.Block.Span, origin.Entry
     let isLaterRequirement (requirement: Requirement) = not (isNull requirement.Guard) || columns.StageOf(Condition.expressions requirement.Condition) > 1
@@ -79,7 +79,7 @@ type internal Template(draft: Draft) =
                 ofCone[k] <- add [ restriction cone.Origin (Membership.Cone cone.Kind) (Array.map split cone.Entries) ] None [] (draft.Owners.Cones.GetValueOrDefault(k, -1)) (isRequired cone.Origin)
         for indicator in draft.Indicators |> Seq.skip read.Indicators |> Seq.filter (_.Slack >> isLater) do
             add [] (Some indicator) [ indicator.Slack; indicator.Switch ] ofColumn[indicator.Slack].Owner (isRequired (columns.Origins.Item indicator.Slack)) |> ignore
-        read <- struct {| Rows = rows.Count; Columns = columns.Count; Cones = draft.Cones.Count; Indicators = draft.Indicators.Count |}
+        read <- {| Rows = rows.Count; Columns = columns.Count; Cones = draft.Cones.Count; Indicators = draft.Indicators.Count |}
 
     member _.Items: IReadOnlyList<Item> = items
 
@@ -101,7 +101,7 @@ type internal Template(draft: Draft) =
         ofCone.Clear()
         draft.Owners.Rows.Clear()
         draft.Owners.Cones.Clear()
-        read <- struct {| read with Rows = rows.Count; Cones = draft.Cones.Count; Indicators = draft.Indicators.Count |}
+        read <- {| read with Rows = rows.Count; Cones = draft.Cones.Count; Indicators = draft.Indicators.Count |}
 
 /// Items that no other's columns touch: min Cost over its own columns, numbered from 0.
 [<NoComparison; ReferenceEquality>]
@@ -189,7 +189,15 @@ module internal Parts =
                     Origins = Array.append part.Origins (added.ToArray() |> Array.map fst)
                     Restrictions = Array.append rows above }
 
-    /// Drops each row that a column with no cost can always meet by running off to infinity.
+    let private isImplied (part: Part) (row: Restriction) : bool =
+        let entry = row.Entries[0]
+        let least (column: int, weight: float) = weight * (if weight > 0.0 then part.Lower[column] else part.Upper[column])
+        row.Membership.IsNonNegative
+        && not (entry.Inner.HasSlots || entry.Outer.HasSlots)
+        && entry.Outer.Length = 0
+        && Array.sumBy least (pairs entry.Inner) + entry.Outer.Constant >= 0.0
+
+    /// Drops each row that the bounds imply, or that a column with no cost can meet by running off to infinity.
     let rec withoutSlackRows (part: Part) : Part =
         let rises, falls = Array.map ((=) infinity) part.Upper, Array.map ((=) -infinity) part.Lower
         let hold (column: int) =
@@ -204,7 +212,7 @@ module internal Parts =
                     if not each.Membership.IsNonNegative || not (isNull (entry.Inner.SlotAt k)) then hold column
                     elif entry.Inner.Weights[k] > 0.0 then falls[column] <- false
                     else rises[column] <- false
-        match part.Restrictions |> Array.filter (_.Entries[0].Inner.Columns >> Array.forall (fun column -> not (rises[column] || falls[column]))) with
+        match part.Restrictions |> Array.filter (fun row -> not (isImplied part row || row.Entries[0].Inner.Columns |> Array.exists (fun column -> rises[column] || falls[column]))) with
         | kept when kept.Length = part.Restrictions.Length -> part
         | kept -> withoutSlackRows { part with Restrictions = kept }
 
