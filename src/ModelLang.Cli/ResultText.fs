@@ -12,6 +12,9 @@ open ModelLang.Cli.Terminal
 [<Literal>]
 let private MostEntries = 40
 
+[<Literal>]
+let private MostAtoms = 8
+
 let rec private show (value: obj) : string =
     match value with
     | null -> "undefined"
@@ -127,6 +130,18 @@ let private step (writer: TextWriter) (step: Rewrite) : unit =
     ]
     |> table writer (step.Pass + place + " (" + step.Guarantee.Word() + ")")
 
+/// The likeliest atoms of a worst case, each on a line.
+let private worstCase (writer: TextWriter) (worst: WorstCase) : unit =
+    let row (atom: Atom) =
+        let values = quantities atom.Values |> List.map (fun (name, value) -> name + " = " + value)
+        "p = " + atom.Probability.ToString("G4", CultureInfo.InvariantCulture), String.Join(", ", List.truncate 6 values) + (if values.Length > 6 then ", ..." else "")
+    let title = "worst case in " + printable worst.Set + (if worst.IsAttained then "" else " (not attained)")
+    match List.ofSeq worst.Atoms with
+    | [ only ] -> table writer title (quantities only.Values)
+    | atoms ->
+        let rest = [ if atoms.Length > MostAtoms then "...", string (atoms.Length - MostAtoms) + " more; --json lists them all" ]
+        table writer title ((atoms |> List.sortByDescending _.Probability |> List.truncate MostAtoms |> List.map row) @ rest)
+
 let private gainRow (entry: PlayerGain) : string * string =
     indexed entry.Player entry.Index, (if entry.Gain.HasValue then show entry.Gain.Value else "not finite")
 
@@ -144,6 +159,7 @@ let write (writer: TextWriter) (result: Result) : unit =
         table writer "" (summary result)
         table writer "decisions" (quantities result.Variables)
         table writer "reports" (quantities result.Reports)
+        result.WorstCase |> Seq.truncate 3 |> Seq.iter (worstCase writer)
         table writer "gain from deviating" (result.Gains |> Seq.map gainRow |> Seq.toArray |> shortened)
         table writer "these cannot all hold" (result.Conflict |> Seq.map conflictRow |> Seq.toArray |> shortened)
         if result.Status = Status.Ok && result.Rows.Count = 0 then

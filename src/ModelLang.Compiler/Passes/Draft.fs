@@ -84,6 +84,9 @@ type internal Draft(context: Context) =
     /// Rewrites the products of continuous decisions in an expression, which are convex only as a whole.
     member val Convexify: Side -> Affine -> Affine = (fun _ a -> a) with get, set
 
+    /// The atoms before this column are lowered for good, and count as plain columns.
+    member val Settled = 0 with get, set
+
     /// Lowers the atoms that are queued.
     member val Drain: unit -> unit = ignore with get, set
 
@@ -140,7 +143,7 @@ type internal Draft(context: Context) =
     member _.WantedAtoms: int[] = Array.sort (Seq.toArray wanted.Keys)
 
     member this.Want(column: int, side: Side) : unit =
-        if column <> this.Defining && not (this.IsWanted(column, side)) then
+        if column <> this.Defining && column >= this.Settled && not (this.IsWanted(column, side)) then
             wanted.TryAdd(column, [| None; None |]) |> ignore
             wanted[column].[slotOfSide side] <- Some this.Origin
             pending.Enqueue((column, side), -column)

@@ -103,17 +103,15 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
             block.Groups |> Array.map (fun _ -> ResizeArray<int * Choice<Node, Search.Outcome>>()))
     let isMoved = placement.Report.IsNone && set.Limits.System.Parameters.Length > 0
 
+    /// The coordinates whose worst law is known.
+    let settled = HashSet(plan.Blocks |> Seq.filter _.Law.IsSome |> Seq.collect _.Clusters |> Seq.collect _.Columns)
+
     let multipliers =
         set.Limits.Means
-        |> Array.map (fun (place, mean) ->
-            let isFixedMean =
-                set.Limits.System.Restrictions
-                |> Array.forall (fun each ->
-                    each.Membership.IsZero && each.Entries[0].Inner.Length = 1
-                    || each.Entries |> Array.forall (_.Inner.Columns >> Array.contains place >> not))
-            let range =
-                if isMoved && isFixedMean && mean.Length = 1 then slopeRange plan mean else Intervals.everything
-            Affine.column (draft.NewColumn("multiplier", max -reach range.Low, min reach range.High, 1)))
+        |> Array.map (fun (_, mean) ->
+            let isFixed = isMoved && mean.Length = 1 && set.Limits.IsFixed mean.Columns[0]
+            let range = if isFixed then slopeRange plan mean else Intervals.everything
+            if settled.Overlaps mean.Columns then zero else Affine.column (draft.NewColumn("multiplier", max -reach range.Low, min reach range.High, 1)))
 
     /// What the multipliers add to each feature's slope.
     let prices =
@@ -246,26 +244,24 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
             writer.Require(origin.Block.Role, node.Guards, Affine.add slopes.Constant node.Value) |> ignore
             draft.Origin <- caller
 
+    /// The loss at an outcome, or its rate along a ray, with new copies of the recourse.
+    let lossAt (block: LossBlock) (pins: Pins) (outcome: Search.Outcome) (scale: float) : Affine =
+        let feature = reading outcome
+        Affine.combine [
+            1.0, table.At(block.Direct, placement.Decision, feature, scale)
+            for recourse in block.Recourses pins do
+                if scale > 0.0 || not (isCopied recourse) then
+                    1.0, (costOf recourse (copyOf recourse feature scale)).Constant
+            for each, x in outcome do
+                x, priceOf block each
+        ]
+
     let addCopies (k: int) (group: int) (outcome: Search.Outcome) (scale: float) : unit =
-        let block, feature = plan.Blocks[k], reading outcome
+        let block = plan.Blocks[k]
         for pins in (if scale > 0.0 then [| pinsOf block outcome |] else block.Pins.Value) do
-            let costs =
-                [
-                    for recourse in block.Recourses pins do
-                        if scale > 0.0 || not (isCopied recourse) then
-                            (costOf recourse (copyOf recourse feature scale)).Constant
-                ]
+            let loss = lossAt block pins outcome scale
             if block.HasLoss then
-                let loss =
-                    Affine.combine
-                        [
-                            1.0, Affine.sum costs
-                            1.0, table.At(block.Direct, placement.Decision, feature, scale)
-                            -scale, bounds[k][group]
-                            for each, x in outcome do
-                                x, priceOf block each
-                        ]
-                let row = writer.Require("worst", [], loss)
+                let row = writer.Require("worst", [], Affine.combine [ 1.0, loss; -scale, bounds[k][group] ])
                 if scale > 0.0 then
                     cases[k].[group].Add((row, Choice2Of2 outcome))
 
@@ -357,6 +353,9 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
     member _.AddListed() : unit =
         for k, block in Array.indexed plan.Blocks do
             match block.Route with
+            | _ when block.Law.IsSome ->
+                let mean = Affine.combine [ for weight, corner in block.Law.Value -> weight, lossAt block Map.empty corner 1.0 ]
+                writer.Require("worst", [], Affine.subtract mean bounds[k].[0]) |> ignore
             | Route.Affine -> addAffine k
             | Route.Pieces ->
                 let all =
@@ -384,7 +383,10 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
             | Choice1Of2 node -> node.Law solved
             | Choice2Of2 outcome -> [ 1.0, outcome ]
         let ofBlock (k: int) (group: int) =
-            let law = mixture [ for row, case in cases[k][group] -> multiplier solved row, lawOf case ]
+            let law =
+                match plan.Blocks[k].Law with
+                | Some known -> known |> List.filter (fun (weight, _) -> weight > 0.0)
+                | None -> mixture [ for row, case in cases[k][group] -> multiplier solved row, lawOf case ]
             if plan.IsMean || law.IsEmpty then law else [ 1.0, snd (List.maxBy fst law) ]
         set.Groups
         |> Array.mapi (fun group _ ->

@@ -45,6 +45,9 @@ type internal LossBlock
     member val Route = Route.Pieces with get, set
     member val Grows = false with get, set
 
+    /// Its worst law, where that is the same whatever is decided.
+    member val Law: Counterparts.Law option = None with get, set
+
     /// How much work listing its pieces may take.
     member val Work = 0.0 with get, set
 

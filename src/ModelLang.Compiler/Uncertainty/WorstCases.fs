@@ -198,6 +198,7 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
                 definition.Span
                 "its recourse has more than two stages, or big-Ms that were derived without this set"
         cover [ set ] true
+        draft.Settled <- 0
         draft.Defining <- column
         let term = peel draft set column definition.Atom.Arguments[0] fixing.Condition
         settle draft
@@ -312,6 +313,7 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
                 match Array.IndexOf(cost.Columns, column) with
                 | at when at >= 0 && isNull (cost.SlotAt at) && not (inRows.Contains column) -> cost.Weights[at]
                 | _ -> infinity
+            draft.Settled <- columns.Count
             for term, loss in Array.append losses held do
                 write term loss (priceOf term.Column)
             settle draft
