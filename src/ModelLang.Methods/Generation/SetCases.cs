@@ -56,7 +56,9 @@ internal sealed class SetCases(StagedProgram program, ICases cases, RunContext c
     public Separation Separate(IReadOnlyList<double[]> items, MethodResult master)
     {
         double allowance = context.Gap / 4 * Math.Max(1, Math.Abs(master.Objective));
-        var found = cases.Separate(master.Policy!, allowance, ++rounds % ThoroughEvery == 0);
+        // A discrete master costs more than an exact separation.
+        bool isThorough = ++rounds % ThoroughEvery == 0 || program.Template.IsInteger.Contains(true);
+        var found = cases.Separate(master.Policy!, allowance, isThorough);
         return new(master.Objective + Sense * found.Worsening, found.Policy, found.Cases);
     }
 
