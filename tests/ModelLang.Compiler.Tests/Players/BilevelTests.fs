@@ -218,7 +218,8 @@ let tests =
                 solve
                     """random need ~ Discrete([2, 4, 6, 8])
                        var stock in [0, 10]
-                       stage 2 { player user { var short  constraint c: short >= need - stock  minimize o: abs(short) } }
+                       stage 2 { player user { var short  constraint c: short >= need - stock
+                                               minimize o: abs(short) } }
                        minimize cost: stock + 3 * CVaR(user.short, tail = 0.5)
                        report mean_short = E(user.short)"""
                 |> hasValues [ "stock", 8.0; "mean_short", 0.0 ]
