@@ -8,5 +8,8 @@ LAUNCHERS = {
         *("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"),
         *(["--allow-run-as-root"] if os.geteuid() == 0 else []),
     ],
-    "MPICH": ["mpirun.mpich", "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-genv", "UCX_TLS", "self,sm"],
+    "MPICH": [
+        *("mpirun.mpich", "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"),
+        *("-genv", "UCX_TLS", "self,sm"),
+    ],
 }
