@@ -69,8 +69,7 @@ type Flag =
             | Splits _ -> "study: how many random splits --tune takes (default: 30)."
             | Latex -> "explain: print the model and its reformulation as a LaTeX document."
             | Json -> "print the result as one JSON object, and nothing else."
-            | Output _ ->
-                "a .json, .xlsx or .html file, or a folder for CSV files. compile: an .mps, .lp, .cbf, .dat-s or .cor file."
+            | Output _ -> "a .json, .xlsx or .html file, or a folder of CSVs. compile: .mps, .lp, .cbf, .dat-s or .cor."
             | Fixed_Mps -> "compile: write MPS in the fixed format, not the free one."
 
 [<NoComparison; NoEquality>]

@@ -279,7 +279,7 @@ module internal Scoring =
             match value.Form with
             | Form.Data slot -> Some(series [||], slot)
             | Form.Number -> Some(series [||], Slot.constant value.Number)
-            | Form.Switch switch when switch.Cases |> Array.forall (fun case -> case.Form.IsText || case.Form.IsTuple) ->
+            | Form.Switch switch when switch.Cases |> Array.forall (fun one -> one.Form.IsText || one.Form.IsTuple) ->
                 Some(series (Array.map shown switch.Cases), switch.Choice)
             | _ -> None
         Array.init entries.Count entry |> Array.choose id

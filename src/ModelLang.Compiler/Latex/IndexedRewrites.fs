@@ -36,17 +36,18 @@ type internal IndexedRewrites(world: Declarations, steps: PassRecord[], hasSets:
     let everyScenario = scenario + " \\in \\mathcal{S}"
     let weighed (tex: string) = "\\sum_{" + everyScenario + "} \\mathsf{p}^{" + scenario + "} \\, " + tex
 
+    /// What turns a random into a number.
+    let measures =
+        [ "E"; "P"; "CVaR"; "VaR"; "APUB"; "sup"; "inf"; "mean"; "variance"; "covariance"; "quantile" ]
+        @ [ "mean_cvar"; "lower_cvar"; "semideviation"; "mean_absolute_deviation" ]
+
     let rec varies (scope: Scope) (expr: Expr) : bool =
         match expr.Node with
         | Node.Name name -> scope.FindValue name |> Option.exists isCopied
         | Node.Field(_, field) ->
             world.Roster.Symbols |> Array.exists (fun copy -> copy.Name = field.Text && isCopied copy)
         | Node.CallOver _ -> false
-        | Node.Call(callee, _) when
-            " E P CVaR VaR APUB sup inf mean variance covariance quantile mean_cvar lower_cvar semideviation mean_absolute_deviation "
-                .Contains(" " + callee.Text + " ")
-            ->
-            false
+        | Node.Call(callee, _) when List.contains callee.Text measures -> false
         | _ -> Walk.children expr |> Array.exists (varies scope)
 
     and isCopied (symbol: Symbol) : bool =
