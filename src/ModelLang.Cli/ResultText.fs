@@ -134,13 +134,21 @@ let private step (writer: TextWriter) (step: Rewrite) : unit =
 let private worstCase (writer: TextWriter) (worst: WorstCase) : unit =
     let row (atom: Atom) =
         let values = quantities atom.Values |> List.map (fun (name, value) -> name + " = " + value)
-        "p = " + atom.Probability.ToString("G4", CultureInfo.InvariantCulture), String.Join(", ", List.truncate 6 values) + (if values.Length > 6 then ", ..." else "")
+        "p = " + atom.Probability.ToString("G4", CultureInfo.InvariantCulture),
+        String.Join(", ", List.truncate 6 values) + (if values.Length > 6 then ", ..." else "")
     let title = "worst case in " + printable worst.Set + (if worst.IsAttained then "" else " (not attained)")
     match List.ofSeq worst.Atoms with
     | [ only ] -> table writer title (quantities only.Values)
     | atoms ->
-        let rest = [ if atoms.Length > MostAtoms then "...", string (atoms.Length - MostAtoms) + " more; --json lists them all" ]
-        table writer title ((atoms |> List.sortByDescending _.Probability |> List.truncate MostAtoms |> List.map row) @ rest)
+        let rest =
+            [
+                if atoms.Length > MostAtoms then
+                    "...", string (atoms.Length - MostAtoms) + " more; --json lists them all"
+            ]
+        table
+            writer
+            title
+            ((atoms |> List.sortByDescending _.Probability |> List.truncate MostAtoms |> List.map row) @ rest)
 
 let private gainRow (entry: PlayerGain) : string * string =
     indexed entry.Player entry.Index, (if entry.Gain.HasValue then show entry.Gain.Value else "not finite")

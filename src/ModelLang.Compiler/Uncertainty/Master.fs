@@ -111,7 +111,10 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
         |> Array.map (fun (_, mean) ->
             let isFixed = isMoved && mean.Length = 1 && set.Limits.IsFixed mean.Columns[0]
             let range = if isFixed then slopeRange plan mean else Intervals.everything
-            if settled.Overlaps mean.Columns then zero else Affine.column (draft.NewColumn("multiplier", max -reach range.Low, min reach range.High, 1)))
+            if settled.Overlaps mean.Columns then
+                zero
+            else
+                Affine.column (draft.NewColumn("multiplier", max -reach range.Low, min reach range.High, 1)))
 
     /// What the multipliers add to each feature's slope.
     let prices =
@@ -247,14 +250,15 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
     /// The loss at an outcome, or its rate along a ray, with new copies of the recourse.
     let lossAt (block: LossBlock) (pins: Pins) (outcome: Search.Outcome) (scale: float) : Affine =
         let feature = reading outcome
-        Affine.combine [
-            1.0, table.At(block.Direct, placement.Decision, feature, scale)
-            for recourse in block.Recourses pins do
-                if scale > 0.0 || not (isCopied recourse) then
-                    1.0, (costOf recourse (copyOf recourse feature scale)).Constant
-            for each, x in outcome do
-                x, priceOf block each
-        ]
+        Affine.combine
+            [
+                1.0, table.At(block.Direct, placement.Decision, feature, scale)
+                for recourse in block.Recourses pins do
+                    if scale > 0.0 || not (isCopied recourse) then
+                        1.0, (costOf recourse (copyOf recourse feature scale)).Constant
+                for each, x in outcome do
+                    x, priceOf block each
+            ]
 
     let addCopies (k: int) (group: int) (outcome: Search.Outcome) (scale: float) : unit =
         let block = plan.Blocks[k]
@@ -354,7 +358,9 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
         for k, block in Array.indexed plan.Blocks do
             match block.Route with
             | _ when block.Law.IsSome ->
-                let mean = Affine.combine [ for weight, corner in block.Law.Value -> weight, lossAt block Map.empty corner 1.0 ]
+                let mean =
+                    Affine.combine
+                        [ for weight, corner in block.Law.Value -> weight, lossAt block Map.empty corner 1.0 ]
                 writer.Require("worst", [], Affine.subtract mean bounds[k].[0]) |> ignore
             | Route.Affine -> addAffine k
             | Route.Pieces ->

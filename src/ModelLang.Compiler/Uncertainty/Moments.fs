@@ -361,8 +361,13 @@ type Limits(lifted: Lifted, conditions: Conditions) =
 
     /// The feature's mean is in equations of its own, and in no other limit.
     member _.IsFixed(feature: int) : bool =
-        let holds (entry: Split) = entry.Inner.Columns |> Array.exists (fun place -> featureAt.ContainsKey place && featureAt[place] = feature)
-        system.Restrictions |> Array.forall (fun each -> not (Array.exists holds each.Entries) || (each.Membership.IsZero && each.Entries[0].Inner.Length = 1))
+        let holds (entry: Split) =
+            entry.Inner.Columns
+            |> Array.exists (fun place -> featureAt.ContainsKey place && featureAt[place] = feature)
+        system.Restrictions
+        |> Array.forall (fun each ->
+            not (Array.exists holds each.Entries)
+            || (each.Membership.IsZero && each.Entries[0].Inner.Length = 1))
 
     /// Less spread never breaks a limit, so a point with its mean can stand in for any distribution.
     member _.AllowsLessSpread: bool =

@@ -251,11 +251,25 @@ let choose (plan: Plan) (block: LossBlock) : unit =
     let isRandom =
         block.Shares |> Array.exists (fun share -> share.Part.Lower.Length > 0) && block.Clusters.Length > 0
     let draft = plan.Set.Lifted.Parent
-    let mayBeSimplex = isRandom && block.HasLoss && block.Pinned.Length = 0 && plan.Set.Limits.Means.Length > 0 && not draft.Settings.Expansion.IsOnDemand
+    let mayBeSimplex =
+        isRandom
+        && block.HasLoss
+        && block.Pinned.Length = 0
+        && plan.Set.Limits.Means.Length > 0
+        && not draft.Settings.Expansion.IsOnDemand
     if draft.Settings.Expansion.IsAffine && isRandom then
         chooseAffine plan block
     else
-        block.Law <- (if mayBeSimplex then corners plan block 0 else None) |> Option.bind Array.tryHead |> Option.bind (Simplices.tryLaw plan block)
+        block.Law <-
+            (if mayBeSimplex then corners plan block 0 else None)
+            |> Option.bind Array.tryHead
+            |> Option.bind (Simplices.tryLaw plan block)
         match block.Law with
-        | Some law -> note draft "simplex support" ("one law on its " + string law.Length + " corners has these means, so they are fixed scenarios") "the cost is convex in the randoms" Exactness.Exact
+        | Some law ->
+            note
+                draft
+                "simplex support"
+                ("one law on its " + string law.Length + " corners has these means, so they are fixed scenarios")
+                "the cost is convex in the randoms"
+                Exactness.Exact
         | None -> chooseExact plan block

@@ -10,16 +10,32 @@ open ModelLang.Data
 /// The block's one worst law, if its corners are those of a simplex and its means are fixed.
 let tryLaw (plan: Plan) (block: LossBlock) (corners: Search.Corners) : Counterparts.Law option =
     let limits = plan.Set.Limits
-    let own = block.Clusters |> Array.collect (fun cluster -> Array.append cluster.Columns cluster.Features) |> Array.filter limits.Sides.ContainsKey
-    let isFixed (feature: int) = plan.Set.Lifted.IsCoordinate feature && limits.IsFixed feature && fst (limits.Range feature) = snd (limits.Range feature)
-    if plan.Set.Groups.Length = 1 && own.Length > 0 && Array.forall isFixed own && corners.Rays.Length = 0 && corners.Count = float (own.Length + 1) then
+    let own =
+        block.Clusters
+        |> Array.collect (fun cluster -> Array.append cluster.Columns cluster.Features)
+        |> Array.filter limits.Sides.ContainsKey
+    let isFixed (feature: int) =
+        plan.Set.Lifted.IsCoordinate feature
+        && limits.IsFixed feature
+        && fst (limits.Range feature) = snd (limits.Range feature)
+    if
+        plan.Set.Groups.Length = 1
+        && own.Length > 0
+        && Array.forall isFixed own
+        && corners.Rays.Length = 0
+        && corners.Count = float (own.Length + 1)
+    then
         let points = corners.Points.Value |> Array.map dict
         let wanted = Array.append (own |> Array.map (limits.Range >> fst)) [| 1.0 |]
         Array2D.init points.Length points.Length (fun row k -> if row < own.Length then points[k][own[row]] else 1.0)
         |> DenseAlgebra.Inverse
         |> Option.ofObj
-        |> Option.map (fun inverse -> corners.Points.Value |> Array.mapi (fun k point -> Array.sum (wanted |> Array.mapi (fun row x -> inverse[k, row] * x)), point))
+        |> Option.map (fun inverse ->
+            corners.Points.Value
+            |> Array.mapi (fun k point -> Array.sum (wanted |> Array.mapi (fun row x -> inverse[k, row] * x)), point))
         |> Option.filter (Array.forall (fun (weight, _) -> weight > -1e-12))
-        |> Option.map (Array.map (fun (weight, point) -> (if weight < 1e-12 then 0.0 else weight), point) >> List.ofArray)
+        |> Option.map (
+            Array.map (fun (weight, point) -> (if weight < 1e-12 then 0.0 else weight), point) >> List.ofArray
+        )
     else
         None

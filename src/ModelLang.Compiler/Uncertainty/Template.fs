@@ -23,7 +23,9 @@ type internal Item =
     }
 
     member this.Slots: Slot seq =
-        this.Restrictions |> Seq.collect _.Entries |> Seq.collect (fun entry -> Seq.append (Affine.slots entry.Inner) (Affine.slots entry.Outer))
+        this.Restrictions
+        |> Seq.collect _.Entries
+        |> Seq.collect (fun entry -> Seq.append (Affine.slots entry.Inner) (Affine.slots entry.Outer))
 
 /// The later stage of a draft, from which each worst case takes the part that it needs.
 [<Sealed>]
@@ -34,21 +36,44 @@ type internal Template(draft: Draft) =
     let mutable read = {| Rows = 0; Columns = 0; Cones = 0; Indicators = 0 |}
     let isLater (column: int) = columns.Stage[column] > 1
     let keyOf (origin: Provenance) : Span * int = origin.Block.Span, origin.Entry
-    let isLaterRequirement (requirement: Requirement) = not (isNull requirement.Guard) || columns.StageOf(Condition.expressions requirement.Condition) > 1
-    let required = HashSet [ for requirement in draft.Context.Instance.Requirements do if isLaterRequirement requirement then keyOf requirement.Origin ]
+    let isLaterRequirement (requirement: Requirement) =
+        not (isNull requirement.Guard) || columns.StageOf(Condition.expressions requirement.Condition) > 1
+    let required =
+        HashSet
+            [
+                for requirement in draft.Context.Instance.Requirements do
+                    if isLaterRequirement requirement then
+                        keyOf requirement.Origin
+            ]
 
-    let add (restrictions: Restriction list) (indicator: Indicator option) (own: int seq) (owner: int) (isStated: bool) : Item =
+    let add
+        (restrictions: Restriction list)
+        (indicator: Indicator option)
+        (own: int seq)
+        (owner: int)
+        (isStated: bool)
+        : Item =
         let inner = restrictions |> Seq.collect _.Entries |> Seq.collect _.Inner.Columns
-        let item = { Restrictions = restrictions; Indicator = indicator; Columns = Seq.append own inner |> Seq.filter isLater |> Seq.distinct |> Seq.toArray; Owner = owner; IsStated = isStated && owner < 0 }
+        let item =
+            {
+                Restrictions = restrictions
+                Indicator = indicator
+                Columns = Seq.append own inner |> Seq.filter isLater |> Seq.distinct |> Seq.toArray
+                Owner = owner
+                IsStated = isStated && owner < 0
+            }
         items.Add item
         (cached owned owner ResizeArray).Add item
         item
 
     /// The items with those of each column and atom that they mention.
     member _.Closure(start: Item seq, mentioned: int seq) : Item[] =
-        let found, seen, pending = ResizeArray<Item>(), HashSet<Item>(HashIdentity.Reference), Stack<Item>(Seq.rev start)
+        let found, seen, pending =
+            ResizeArray<Item>(), HashSet<Item>(HashIdentity.Reference), Stack<Item>(Seq.rev start)
         let atoms = HashSet<int>()
-        let need (atom: int) = if atom >= 0 && atoms.Add atom && owned.ContainsKey atom then Seq.iter pending.Push owned[atom]
+        let need (atom: int) =
+            if atom >= 0 && atoms.Add atom && owned.ContainsKey atom then
+                Seq.iter pending.Push owned[atom]
         let mention (column: int) =
             if ofColumn.ContainsKey column then
                 pending.Push ofColumn[column]
@@ -69,23 +94,54 @@ type internal Template(draft: Draft) =
             if isLater column then
                 let isRandom = columns.LowerSlots.ContainsKey column || columns.UpperSlots.ContainsKey column
                 let bounds = if isRandom then ofBounds columns column (Affine.column column) split else []
-                ofColumn[column] <- add bounds None [ column ] (if columns.IsAtom[column] then column else draft.Owners.Columns.GetValueOrDefault(column, -1)) ((columns.Origins.Item column).Block.Role = "")
+                ofColumn[column] <-
+                    add
+                        bounds
+                        None
+                        [ column ]
+                        (if columns.IsAtom[column] then column else draft.Owners.Columns.GetValueOrDefault(column, -1))
+                        ((columns.Origins.Item column).Block.Role = "")
         for row in read.Rows .. rows.Count - 1 do
             if rows.Stage[row] > 1 then
-                ofRow[row] <- add (ofBounds rows row (rows.Terms row) split) None [] (draft.Owners.Rows.GetValueOrDefault(row, -1)) (row < draft.PlainRows || isRequired (rows.Origins.Item row))
+                ofRow[row] <-
+                    add
+                        (ofBounds rows row (rows.Terms row) split)
+                        None
+                        []
+                        (draft.Owners.Rows.GetValueOrDefault(row, -1))
+                        (row < draft.PlainRows || isRequired (rows.Origins.Item row))
         for k in read.Cones .. draft.Cones.Count - 1 do
             let cone = draft.Cones[k]
             if columns.StageOf cone.Entries > 1 then
-                ofCone[k] <- add [ restriction cone.Origin (Membership.Cone cone.Kind) (Array.map split cone.Entries) ] None [] (draft.Owners.Cones.GetValueOrDefault(k, -1)) (isRequired cone.Origin)
+                ofCone[k] <-
+                    add
+                        [ restriction cone.Origin (Membership.Cone cone.Kind) (Array.map split cone.Entries) ]
+                        None
+                        []
+                        (draft.Owners.Cones.GetValueOrDefault(k, -1))
+                        (isRequired cone.Origin)
         for indicator in draft.Indicators |> Seq.skip read.Indicators |> Seq.filter (_.Slack >> isLater) do
-            add [] (Some indicator) [ indicator.Slack; indicator.Switch ] ofColumn[indicator.Slack].Owner (isRequired (columns.Origins.Item indicator.Slack)) |> ignore
-        read <- {| Rows = rows.Count; Columns = columns.Count; Cones = draft.Cones.Count; Indicators = draft.Indicators.Count |}
+            add
+                []
+                (Some indicator)
+                [ indicator.Slack; indicator.Switch ]
+                ofColumn[indicator.Slack].Owner
+                (isRequired (columns.Origins.Item indicator.Slack))
+            |> ignore
+        read <-
+            {|
+                Rows = rows.Count
+                Columns = columns.Count
+                Cones = draft.Cones.Count
+                Indicators = draft.Indicators.Count
+            |}
 
     member _.Items: IReadOnlyList<Item> = items
 
     /// Removes every later-stage item but these from the draft, with the requirements that they came from.
     member _.KeepOnly(kept: HashSet<Item>, keepsRequirement: Requirement -> bool) : unit =
-        let isGone (source: Dictionary<int, Item>) (index: int) = source.ContainsKey index && not (kept.Contains source[index])
+        let isGone (source: Dictionary<int, Item>) (index: int) =
+            source.ContainsKey index && not (kept.Contains source[index])
         for column in ofColumn.Keys |> Seq.filter (isGone ofColumn) do
             draft.Retired.Add column |> ignore
             columns.LowerSlots.Remove column |> ignore
@@ -96,7 +152,9 @@ type internal Template(draft: Draft) =
         draft.Cones.AddRange cones
         draft.Indicators.RemoveAll(fun indicator -> draft.Retired.Contains indicator.Slack) |> ignore
         draft.Slack.RemoveAll(fun a -> Array.exists draft.Retired.Contains a.Columns) |> ignore
-        draft.Context.Instance.Requirements.RemoveAll(fun requirement -> isLaterRequirement requirement && not (keepsRequirement requirement)) |> ignore
+        draft.Context.Instance.Requirements.RemoveAll(fun requirement ->
+            isLaterRequirement requirement && not (keepsRequirement requirement))
+        |> ignore
         ofRow.Clear()
         ofCone.Clear()
         draft.Owners.Rows.Clear()
@@ -138,7 +196,12 @@ module internal Parts =
             Upper = Array.map (Array.get columns.Upper) own
             IsInteger = own |> Array.map (fun column -> columns.IsInteger[column] && not draft.Settings.Relax)
             Origins = own |> Array.map (fun column -> columns.Origins.Item column)
-            Restrictions = [| for item in items do for each in item.Restrictions -> mapEntries (fun entry -> { entry with Inner = local entry.Inner }) each |]
+            Restrictions =
+                [|
+                    for item in items do
+                        for each in item.Restrictions ->
+                            mapEntries (fun entry -> { entry with Inner = local entry.Inner }) each
+                |]
             Indicators = if draft.Settings.Relax then [||] else items |> Array.choose _.Indicator |> Array.map switchOf
             Cost = local (fst (partition place.ContainsKey loss))
         }
@@ -173,25 +236,44 @@ module internal Parts =
             let entry = row.Entries[0]
             inner.Add(entry.Inner, 1.0)
             visit (Affine.constant 1.0) 1.0 entry.Outer.Data
-            entry.Outer.Columns |> Array.iteri (fun k column -> visit (Affine.column column) 1.0 (entry.Outer.Coefficient k))
+            entry.Outer.Columns
+            |> Array.iteri (fun k column -> visit (Affine.column column) 1.0 (entry.Outer.Coefficient k))
             { row with Entries = [| { Inner = inner.ToAffine(); Outer = outer.ToAffine() } |] }
-        let rows = part.Restrictions |> Array.map (fun row -> if row.Membership.IsNonNegative && Seq.exists isOpened (Affine.slots row.Entries[0].Outer) then rewrite row else row)
+        let rows =
+            part.Restrictions
+            |> Array.map (fun row ->
+                if row.Membership.IsNonNegative && Seq.exists isOpened (Affine.slots row.Entries[0].Outer) then
+                    rewrite row
+                else
+                    row)
         let more (value: 'a) (own: 'a[]) = Array.append own (Array.create added.Count value)
         if added.Count = 0 then
             part
         else
-            let above = [| for k, (origin, pieces) in Seq.indexed added do for piece in pieces -> restriction origin Membership.NonNegative [ Affine.column (part.Lower.Length + k), Affine.negate piece ] |]
-            openMaxima draft isOpened
+            let above =
+                [|
+                    for k, (origin, pieces) in Seq.indexed added do
+                        for piece in pieces ->
+                            restriction
+                                origin
+                                Membership.NonNegative
+                                [ Affine.column (part.Lower.Length + k), Affine.negate piece ]
+                |]
+            openMaxima
+                draft
+                isOpened
                 { part with
                     Lower = more -infinity part.Lower
                     Upper = more infinity part.Upper
                     IsInteger = more false part.IsInteger
                     Origins = Array.append part.Origins (added.ToArray() |> Array.map fst)
-                    Restrictions = Array.append rows above }
+                    Restrictions = Array.append rows above
+                }
 
     let private isImplied (part: Part) (row: Restriction) : bool =
         let entry = row.Entries[0]
-        let least (column: int, weight: float) = weight * (if weight > 0.0 then part.Lower[column] else part.Upper[column])
+        let least (column: int, weight: float) =
+            weight * (if weight > 0.0 then part.Lower[column] else part.Upper[column])
         row.Membership.IsNonNegative
         && not (entry.Inner.HasSlots || entry.Outer.HasSlots)
         && entry.Outer.Length = 0
@@ -212,9 +294,17 @@ module internal Parts =
                     if not each.Membership.IsNonNegative || not (isNull (entry.Inner.SlotAt k)) then hold column
                     elif entry.Inner.Weights[k] > 0.0 then falls[column] <- false
                     else rises[column] <- false
-        match part.Restrictions |> Array.filter (fun row -> not (isImplied part row || row.Entries[0].Inner.Columns |> Array.exists (fun column -> rises[column] || falls[column]))) with
+        match
+            part.Restrictions
+            |> Array.filter (fun row ->
+                not (
+                    isImplied part row
+                    || row.Entries[0].Inner.Columns |> Array.exists (fun column -> rises[column] || falls[column])
+                ))
+        with
         | kept when kept.Length = part.Restrictions.Length -> part
         | kept -> withoutSlackRows { part with Restrictions = kept }
 
     /// It costs nothing and has a solution whatever happens.
-    let isIdle (part: Part) : bool = part.Restrictions.Length = 0 && part.Cost.Length = 0 && Array.forall2 (<=) part.Lower part.Upper
+    let isIdle (part: Part) : bool =
+        part.Restrictions.Length = 0 && part.Cost.Length = 0 && Array.forall2 (<=) part.Lower part.Upper

@@ -33,19 +33,44 @@ let private onGrid =
         family "a <= 1 or b <= 1" (mean "if A[g] > 1 and B[g] > 1 then 1 else 0" + " == 0")
         family "abs(a - 2) >= 1 and abs(b - 2) <= 1" (mean "if A[g] == 2 or abs(B[g] - 2) > 1 then 1 else 0" + " == 0")
         family "E(a) == 1.5 and E(b) <= 2.5" (mean "A[g]" + " == 1.5 and " + mean "B[g]" + " <= 2.5")
-        family "E(a) == 2 and E(abs(a - 2)) <= 0.7 and E(a + b) >= 4.5" (mean "A[g]" + " == 2 and " + mean "abs(A[g] - 2)" + " <= 0.7 and " + mean "A[g] + B[g]" + " >= 4.5")
-        family "E(abs(a - 1)) == 1.2 and E(max(b - 3, 0)) >= 0.5" (mean "abs(A[g] - 1)" + " == 1.2 and " + mean "max(B[g] - 3, 0)" + " >= 0.5")
+        family
+            "E(a) == 2 and E(abs(a - 2)) <= 0.7 and E(a + b) >= 4.5"
+            (mean "A[g]" + " == 2 and " + mean "abs(A[g] - 2)" + " <= 0.7 and " + mean "A[g] + B[g]" + " >= 4.5")
+        family
+            "E(abs(a - 1)) == 1.2 and E(max(b - 3, 0)) >= 0.5"
+            (mean "abs(A[g] - 1)" + " == 1.2 and " + mean "max(B[g] - 3, 0)" + " >= 0.5")
         family "wasserstein(a, b) <= 0.8" (mean $"{gapA} + {gapB}" + " <= 0.8")
         family "wasserstein(a, b, norm = infinity) <= 0.8" (mean $"max({gapA}, {gapB})" + " <= 0.8")
-        family "wasserstein(a, b) <= 1.1 and E(a) == 2 and a + b <= 6" (mean $"{gapA} + {gapB}" + " <= 1.1 and " + mean "A[g]" + " == 2 and " + mean "if A[g] + B[g] > 6 then 1 else 0" + " == 0")
-        { family "E(a) == 1.5 and E(a^2) == 3.5 and E(a * b) <= 2" (mean "A[g]" + " == 1.5 and " + mean "A[g]^2" + " == 3.5 and " + mean "A[g] * B[g]" + " <= 2") with Support = "integer" }
-        { family "wasserstein(a, b, order = 2) <= 0.9 and a + b <= 5" (mean $"{gapA}^2 + {gapB}^2" + " <= 0.81 and " + mean "if A[g] + B[g] > 5 then 1 else 0" + " == 0") with Support = "integer" }
-        { family "P(a >= 3) <= 0.2 and E(b^3) == 9" (mean "if A[g] >= 3 then 1 else 0" + " <= 0.2 and " + mean "B[g]^3" + " == 9") with Support = "integer" }
+        family
+            "wasserstein(a, b) <= 1.1 and E(a) == 2 and a + b <= 6"
+            (mean $"{gapA} + {gapB}"
+             + " <= 1.1 and "
+             + mean "A[g]"
+             + " == 2 and "
+             + mean "if A[g] + B[g] > 6 then 1 else 0"
+             + " == 0")
+        { family
+              "E(a) == 1.5 and E(a^2) == 3.5 and E(a * b) <= 2"
+              (mean "A[g]" + " == 1.5 and " + mean "A[g]^2" + " == 3.5 and " + mean "A[g] * B[g]" + " <= 2") with
+            Support = "integer"
+        }
+        { family
+              "wasserstein(a, b, order = 2) <= 0.9 and a + b <= 5"
+              (mean $"{gapA}^2 + {gapB}^2" + " <= 0.81 and " + mean "if A[g] + B[g] > 5 then 1 else 0" + " == 0") with
+            Support = "integer"
+        }
+        { family
+              "P(a >= 3) <= 0.2 and E(b^3) == 9"
+              (mean "if A[g] >= 3 then 1 else 0" + " <= 0.2 and " + mean "B[g]^3" + " == 9") with
+            Support = "integer"
+        }
     ]
 
 let private curved =
     [
-        family "E(a) == 2 and E(a^2) == 5 and E(b^2) <= 6" (mean "A[g]" + " == 2 and " + mean "A[g]^2" + " == 5 and " + mean "B[g]^2" + " <= 6")
+        family
+            "E(a) == 2 and E(a^2) == 5 and E(b^2) <= 6"
+            (mean "A[g]" + " == 2 and " + mean "A[g]^2" + " == 5 and " + mean "B[g]^2" + " <= 6")
         family "E((a - 2)^2 + (a - b)^2) <= 1.5" (mean "(A[g] - 2)^2 + (A[g] - B[g])^2" + " <= 1.5")
         family "wasserstein(a, b, order = 2) <= 0.9" (mean $"{gapA}^2 + {gapB}^2" + " <= 0.81")
         family "wasserstein(a, b, order = 1.5) <= 0.9" (mean $"{gapA}^1.5 + {gapB}^1.5" + " <= 0.9^1.5")
@@ -57,9 +82,14 @@ let private curved =
 let private past = "param past[1..3, 1..2] = " + list [ for a, b in samples -> list [ a; b ] ]
 
 let private primal (family: Family) (loss: Loss) (x: float) =
-    let points = [| for i in 0 .. family.Steps do for j in 0 .. family.Steps -> 4.0 * float i / float family.Steps, 4.0 * float j / float family.Steps |]
+    let points =
+        [|
+            for i in 0 .. family.Steps do
+                for j in 0 .. family.Steps -> 4.0 * float i / float family.Steps, 4.0 * float j / float family.Steps
+        |]
     let result =
-        solve $"""{past}
+        solve
+            $"""{past}
 set K = 1..3
 set G = 1..{points.Length}
 param A[G] = {list (Array.map fst points)}
@@ -88,15 +118,24 @@ let private agrees (tolerance: float) (family: Family) (random: Random) =
     let text = model family loss maximize
     for method in [ "extensive"; "generate" ] do
         let result = solveWith [ "method", method; "gap", "1e-6" ] text
-        Expect.equal (result.Status, result.Guarantee.Value) (ModelLang.Status.Optimal, ModelLang.Guarantee.Exact) (text + said result)
+        Expect.equal
+            (result.Status, result.Guarantee.Value)
+            (ModelLang.Status.Optimal, ModelLang.Guarantee.Exact)
+            (text + said result)
         let excess = (if maximize then -1.0 else 1.0) * result.Objective.Value - expected
-        Expect.isTrue (excess >= -2e-5 && excess <= tolerance) $"{method} is {excess} above the grid's {expected}\n{text}"
+        Expect.isTrue
+            (excess >= -2e-5 && excess <= tolerance)
+            $"{method} is {excess} above the grid's {expected}\n{text}"
         Expect.isTrue result.WorstCase[0].IsAttained (method + text)
         near 1.0 (result.WorstCase[0].Atoms |> Seq.sumBy _.Probability) "the total probability"
 
 [<Tests>]
 let tests =
-    testList "a worst case equals its primal problem" [
-        for family in onGrid do property family.Set 4 (agrees 2e-5 family)
-        for family in curved do property family.Set 2 (agrees 0.03 family)
-    ]
+    testList
+        "a worst case equals its primal problem"
+        [
+            for family in onGrid do
+                property family.Set 4 (agrees 2e-5 family)
+            for family in curved do
+                property family.Set 2 (agrees 0.03 family)
+        ]
