@@ -311,8 +311,8 @@ module internal Plans =
         let lifted, conditions = lift draft loss
         let settings = draft.Settings
         let leftover (slots: Slot seq) = outcomes (snd (lifted.Mentions slots))
-        let finite = ref (fun (_: int) -> false)
-        let reader = Reader(lifted, fun column -> finite.Value column)
+        let finite = HashSet<int>()
+        let reader = Reader(lifted, finite.Contains)
         if
             (settings.Components.HasValue || settings.Blocks.HasValue)
             && loss.IsMean
@@ -328,7 +328,7 @@ module internal Plans =
         let box = Boxes.tighten lifted.Columns conditions.Plain
         let listed = Boxes.values lifted box (Option.ofNullable settings.Grid)
         let valuesOf (column: int) = if column < box.Low.Length then listed column else None
-        finite.Value <- fun column -> lifted.IsCoordinate column && (valuesOf column).IsSome
+        finite.UnionWith(lifted.Coordinates |> Seq.map _.Column |> Seq.filter (valuesOf >> Option.isSome))
         let terms =
             [|
                 for a in summands lifted loss.Direct do
@@ -348,7 +348,7 @@ module internal Plans =
             let expand = reader.Expander(Map.empty, share.Given)
             { share with Part = Parts.openMaxima draft (fun slot -> (expand slot).IsNone) share.Part }
         let shares = Array.map opened shares
-        let pinned = shares |> Array.map (pinnedBy lifted reader finite.Value)
+        let pinned = shares |> Array.map (pinnedBy lifted reader finite.Contains)
         let inLoss =
             [|
                 for a, given in linear do
