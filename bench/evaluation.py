@@ -38,5 +38,5 @@ def evaluation(modelc: Path, scratch: Path) -> list[bool]:
     memory = f"{million.megabytes:.0f} to {many.megabytes:.0f} MB"
     return [
         ratio("scoring the farmer on a million draws / solving it", million.seconds, farmer.seconds, "<=", 20),
-        report("numbers kept for each further draw, to the nearest", memory, round(numbers), "<=", 1),
+        report("numbers kept for each further draw", memory, numbers, "<=", 1),
     ]

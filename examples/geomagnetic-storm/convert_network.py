@@ -38,7 +38,8 @@ def extent(arc: dict) -> list[float]:
 
 def turns(kind: dict) -> list[float]:
     ratio = kilovolts[kind["lo_bus"]] / kilovolts[kind["hi_bus"]]
-    weights = {kind["gmd_br_hi"]: 1, kind["gmd_br_lo"]: ratio, kind["gmd_br_series"]: 1 - ratio, kind["gmd_br_common"]: ratio}
+    shares = {"hi": 1, "lo": ratio, "series": 1 - ratio, "common": ratio}
+    weights = {kind[f"gmd_br_{winding}"]: share for winding, share in shares.items()}
     return [weights.get(str(arc), 0) for arc in range(1, len(arcs) + 1)]
 
 

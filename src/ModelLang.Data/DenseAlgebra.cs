@@ -115,7 +115,8 @@ public static class DenseAlgebra
     {
         double[][] a = SymmetricPart(m);
         int n = a.Length;
-        double[][] axes = [.. Enumerable.Range(0, n).Select(i => Enumerable.Range(0, n).Select(j => i == j ? 1.0 : 0).ToArray())];
+        double[][] axes =
+            [.. Enumerable.Range(0, n).Select(i => Enumerable.Range(0, n).Select(j => i == j ? 1.0 : 0).ToArray())];
         double noise = 1e-15 * a.Select(row => row.Max(Math.Abs)).DefaultIfEmpty().Max();
         bool turned = true;
         for (int sweep = 0; sweep < 60 && turned; sweep++)

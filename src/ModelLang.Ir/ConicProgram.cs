@@ -1,6 +1,8 @@
 namespace ModelLang.Ir;
 
-/// <summary>Sparse rows in compressed form: row r holds positions Start[r] to Start[r + 1] - 1, a column at most once.</summary>
+/// <summary>
+/// Sparse rows in compressed form: row r holds positions Start[r] to Start[r + 1] - 1, a column at most once.
+/// </summary>
 public sealed record SparseRows(int[] Start, int[] Columns, double[] Values)
 {
     public static SparseRows Empty { get; } = new([0], [], []);
@@ -21,7 +23,9 @@ public enum ConeKind
     /// <summary>(t, v) with t >= |v|.</summary>
     SecondOrder,
 
-    /// <summary>A symmetric matrix, given by its lower triangle row by row: (0,0), (1,0), (1,1), ... unscaled.</summary>
+    /// <summary>
+    /// A symmetric matrix, given by its lower triangle row by row: (0,0), (1,0), (1,1), ... unscaled.
+    /// </summary>
     Semidefinite,
 }
 

@@ -8,10 +8,14 @@ public interface ITreeLevel
 {
     int Count { get; }
 
-    /// <summary>True if the same Count outcomes follow every node of the stage before, so the tree is not listed.</summary>
+    /// <summary>
+    /// True if the same Count outcomes follow every node of the stage before, so the tree is not listed.
+    /// </summary>
     bool IsIndependent { get; }
 
-    /// <summary>The node of the stage before, where the level is not independent. Siblings need not be adjacent.</summary>
+    /// <summary>
+    /// The node of the stage before, where the level is not independent. Siblings need not be adjacent.
+    /// </summary>
     int Parent(int node);
 
     /// <summary>Positive, and conditional on the parent.</summary>

@@ -4,7 +4,9 @@ public enum MeasureKind
 {
     Mean,
 
-    /// <summary>The mean of the worst Tail of the outcomes: the largest when minimizing, the least when maximizing.</summary>
+    /// <summary>
+    /// The mean of the worst Tail of the outcomes: the largest when minimizing, the least when maximizing.
+    /// </summary>
     Tail,
 
     /// <summary>The mean of the worst Tail of the resampled means.</summary>
@@ -12,7 +14,9 @@ public enum MeasureKind
     Worst,
 }
 
-/// <summary>One term of a risk measure. Weights are positive and sum to 1 over the terms; 0 &lt; Tail &lt;= 1.</summary>
+/// <summary>
+/// One term of a risk measure. Weights are positive and sum to 1 over the terms; 0 &lt; Tail &lt;= 1.
+/// </summary>
 public sealed record MeasureTerm(MeasureKind Kind, double Weight, double Tail = 1, Resamples? Resamples = null)
 {
     public static MeasureTerm Mean { get; } = new(MeasureKind.Mean, 1);

@@ -8,7 +8,9 @@ public enum SmallStatus
     Unknown,
 }
 
-/// <summary>The answer to one of the compiler's own small problems, which minimize. What is not known is null.</summary>
+/// <summary>
+/// The answer to one of the compiler's own small problems, which minimize. What is not known is null.
+/// </summary>
 public sealed record SmallAnswer(SmallStatus Status)
 {
     public double Objective { get; init; } = double.NaN;

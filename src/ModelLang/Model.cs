@@ -22,7 +22,9 @@ public sealed partial class Model
     private Model(string path, Semantics.Model? text, Diagnostic? unreadable) =>
         (this.path, this.text, this.unreadable) = (path, text, unreadable);
 
-    /// <summary>Reads a model with its imports; or names an MPS, LP, SMPS, CBF or SDPA file, by its extension.</summary>
+    /// <summary>
+    /// Reads a model with its imports; or names an MPS, LP, SMPS, CBF or SDPA file, by its extension.
+    /// </summary>
     public static Model Load(string path)
     {
         if (ProblemFile.IsProblem(path))
@@ -38,25 +40,37 @@ public sealed partial class Model
     public static void WarmUp() => MethodRunner.WarmUp();
 
     /// <summary>Finds the errors in the model and its data. It loads no solver.</summary>
-    public Result Check(Options? options = null, CancellationToken cancellation = default) => Guarded(options, (merged, token) =>
+    public Result Check(Options? options = null, CancellationToken cancellation = default) =>
+        Guarded(options, Diagnose, cancellation);
+
+    private Result Diagnose(Options merged, CancellationToken token)
     {
         if (text is null)
             return Prepare(merged, forFile: false, Stopwatch.StartNew(), run => run.Describe(), token);
         var diagnostics = Diagnostic.All(Compilation.check(text, Compiling.Settings(merged, forFile: false, token)));
-        return new(Array.Exists(diagnostics, found => found.IsError) ? Status.Error : Status.Ok) { Diagnostics = diagnostics };
-    }, cancellation);
+        var status = Array.Exists(diagnostics, found => found.IsError) ? Status.Error : Status.Ok;
+        return new(status) { Diagnostics = diagnostics };
+    }
 
     /// <summary>Compiles, solves and verifies. Cancelling gives the best answer so far, with its bounds.</summary>
-    public Result Solve(Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
+    public Result Solve(
+        Options? options = null, Action<Progress>? progress = null, CancellationToken cancellation = default) =>
         Compile(options, forFile: false, run =>
         {
             var result = run.Solve(progress, cancellation);
             return run.Options.Details ? Detailed(run, result, new(run.Options, progress, cancellation)) : result;
         }, cancellation);
 
-    /// <summary>Compiles, and writes the lowered problem if there is a path, whose extension picks the format.</summary>
-    public Result Compile(Options? options = null, string? output = null, bool fixedMps = false, CancellationToken cancellation = default) =>
-        Compile(options, output is not null, run => output is null ? run.Describe() : run.Write(output, fixedMps), cancellation);
+    /// <summary>
+    /// Compiles, and writes the lowered problem if there is a path, whose extension picks the format.
+    /// </summary>
+    public Result Compile(
+        Options? options = null,
+        string? output = null,
+        bool fixedMps = false,
+        CancellationToken cancellation = default) =>
+        Compile(options, output is not null, run =>
+            output is null ? run.Describe() : run.Write(output, fixedMps), cancellation);
 
     /// <summary>Compiles, and gives each pass that ran in <see cref="Result.Explanation"/>.</summary>
     public Result Explain(Options? options = null, CancellationToken cancellation = default) =>
@@ -69,7 +83,7 @@ public sealed partial class Model
             : Refusal(Diagnostic.Of("E606", "--latex needs a .sopt model, and not a problem file")), cancellation);
 
     private static Model Of(SourceText source) =>
-        new(source.Path, Checker.check(FuncConvert.FromFunc<string, FSharpResult<SourceText, Syntax.Diagnostic>>(SourceFile.read), source), null);
+        new(source.Path, Checker.check(FuncConvert.FromFunc((string path) => SourceFile.read(path)), source), null);
 
     private static Result Refusal(params Diagnostic[] diagnostics) => new(Status.Error) { Diagnostics = diagnostics };
 
@@ -79,7 +93,8 @@ public sealed partial class Model
         return Guarded(options, (merged, token) => Prepare(merged, forFile, clock, act, token), cancellation);
     }
 
-    private Result Prepare(Options options, bool forFile, Stopwatch clock, Func<Run, Result> act, CancellationToken cancellation)
+    private Result Prepare(Options options, bool forFile, Stopwatch clock, Func<Run, Result> act,
+        CancellationToken cancellation)
     {
         if (text is null)
         {
@@ -93,10 +108,15 @@ public sealed partial class Model
 
         // An answer that was cut short is still verified.
         settings.Cancellation = CancellationToken.None;
-        return compiled.Model is null ? Refusal(diagnostics) : act(new(new CompiledProblem(compiled.Model.Value, compiled.Training!.Value), options, diagnostics, clock));
+        if (compiled.Model is null)
+            return Refusal(diagnostics);
+        var problem = new CompiledProblem(compiled.Model.Value, compiled.Training!.Value);
+        return act(new(problem, options, diagnostics, clock));
     }
 
-    /// <summary>Settles the options, holds compilation to the time limit, and turns what may go wrong into a result.</summary>
+    /// <summary>
+    /// Settles the options, holds compilation to the time limit, and turns what may go wrong into a result.
+    /// </summary>
     private Result Guarded(Options? given, Func<Options, CancellationToken, Result> act, CancellationToken cancellation)
     {
         if (unreadable is not null)
@@ -123,7 +143,8 @@ public sealed partial class Model
         catch (Exception error) when (error is ProgramTooLargeException or OutOfMemoryException)
         {
             string title = error is OutOfMemoryException ? "the problem does not fit in memory" : error.Message;
-            return Refusal(Diagnostic.Of("E409", title, "take fewer scenarios with --samples, or solve with a --method that decomposes"));
+            return Refusal(Diagnostic.Of("E409", title,
+                "take fewer scenarios with --samples, or solve with a --method that decomposes"));
         }
     }
 }

@@ -10,7 +10,9 @@ namespace ModelLang;
 /// </summary>
 public sealed partial record Options
 {
-    /// <summary>Parameters and sets by name, each with the text of an expression. They win over <see cref="DataFiles"/>.</summary>
+    /// <summary>
+    /// Parameters and sets by name, each with the text of an expression. They win over <see cref="DataFiles"/>.
+    /// </summary>
     public IReadOnlyList<KeyValuePair<string, string>> Assignments { get; init; } = [];
 
     public IReadOnlyList<string> DataFiles { get; init; } = [];
@@ -144,7 +146,9 @@ public sealed partial record Options
     }
 
     private static double Number(string text) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number) ? number : double.NaN;
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+            ? number
+            : double.NaN;
 
     private static long Whole(string name, string text, long least, long most) =>
         Number(text) is var number && number >= least && number <= most && double.IsInteger(number)

@@ -2,7 +2,9 @@ using ModelLang.Ir;
 
 namespace ModelLang.Methods.Generation;
 
-/// <summary>Generation for worst cases over sets. The compiler builds the masters and separates; this runs them.</summary>
+/// <summary>
+/// Generation for worst cases over sets. The compiler builds the masters and separates; this runs them.
+/// </summary>
 internal sealed class SetCases(StagedProgram program, ICases cases, RunContext context) : IGenerator
 {
     /// <summary>Every so many rounds the separation is exact, so that a run which is stopped has an answer.</summary>
@@ -40,7 +42,8 @@ internal sealed class SetCases(StagedProgram program, ICases cases, RunContext c
 
     public MethodResult SolveMaster(IReadOnlyList<double[]> items, double gap)
     {
-        var options = context.Options with { Gap = gap, Progress = null, Checkpoint = null, Method = MethodCatalog.Auto };
+        var options =
+            context.Options with { Gap = gap, Progress = null, Checkpoint = null, Method = MethodCatalog.Auto };
         var master = cases.Master(items);
         var inner = new RunContext(options, MethodCatalog.Pick(master, options).Method, context.Stop);
         var result = MethodRunner.Run(master, inner);
@@ -48,7 +51,8 @@ internal sealed class SetCases(StagedProgram program, ICases cases, RunContext c
         int known = program.Template.ColumnCount;
         return result with
         {
-            Conflict = [.. result.Conflict.Where(item => item.Kind is ConflictKind.Row or ConflictKind.Cone || item.Index < known)],
+            Conflict = [.. result.Conflict.Where(item =>
+                item.Kind is ConflictKind.Row or ConflictKind.Cone || item.Index < known)],
             Runaways = [.. result.Runaways.Where(runaway => runaway.Column < known)],
         };
     }

@@ -35,5 +35,6 @@ public sealed class Diagnostic
         ? Of("E701", error.Message, error.Help, new(error.File, error.Line, error.Column, error.Length, error.LineText))
         : Of("E701", $"{error.File}: {error.Message}", error.Help);
 
-    internal static Diagnostic[] All(IEnumerable<Syntax.Diagnostic> sources) => [.. sources.Select(one => new Diagnostic(one))];
+    internal static Diagnostic[] All(IEnumerable<Syntax.Diagnostic> sources) =>
+        [.. sources.Select(one => new Diagnostic(one))];
 }

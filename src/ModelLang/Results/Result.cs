@@ -131,7 +131,8 @@ public sealed partial record Result(Status Status)
     public double Value(string name, params object[] index)
     {
         var wanted = index.Select(part => part is int number ? (long)number : part).ToArray();
-        var entries = Variables.Concat(Reports).Where(quantity => quantity.Name == name).SelectMany(found => found.Entries);
+        var entries =
+            Variables.Concat(Reports).Where(quantity => quantity.Name == name).SelectMany(found => found.Entries);
         return entries.FirstOrDefault(entry => entry.Index.SequenceEqual(wanted))?.Value as double?
             ?? throw new KeyNotFoundException($"the result holds no number for {name}[{string.Join(", ", index)}]");
     }

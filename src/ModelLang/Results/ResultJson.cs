@@ -45,7 +45,8 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
             Fields("size", "rows", size.Rows, "columns", size.Columns, "nonzeros", size.Nonzeros);
         Fields("seconds", "compile", Math.Round(result.CompileSeconds, 3), "solve", Math.Round(result.SolveSeconds, 3));
         List("conflict", result.Conflict, entry => Fields(
-            null, "constraint", entry.Name, "index", entry.Index, "kind", entry.Kind, "file", entry.File, "line", entry.Line,
+            null, "constraint", entry.Name, "index", entry.Index, "kind", entry.Kind, "file", entry.File, "line",
+            entry.Line,
             "scenario", entry.Scenario, "outcome", entry.Outcome));
         if (result.Runaways.Count > 0)
         {
@@ -58,7 +59,9 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
             List("kkt", result.Kkt, Conditions);
         Experiments(result);
         List("diagnostics", result.Diagnostics, entry => Fields(
-            null, "severity", entry.IsError ? "error" : "warning", "code", entry.Code, "file", entry.File, "line", entry.Line,
+            null, "severity", entry.IsError
+                ? "error"
+                : "warning", "code", entry.Code, "file", entry.File, "line", entry.Line,
             "column", entry.Column, "message", entry.Message, "help", entry.Help));
     });
 
@@ -75,10 +78,13 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
     private void Step(Rewrite step) => Object(null, () =>
     {
         Pairs(
-            "pass", step.Pass, "file", step.File, "line", step.Line, "source", step.Source, "mathematics", step.Mathematics,
-            "assumptions", step.Assumptions, "guarantee", step.Guarantee.Word(), "rows", step.Rows, "columns", step.Columns,
+            "pass", step.Pass, "file", step.File, "line", step.Line, "source", step.Source, "mathematics",
+            step.Mathematics,
+            "assumptions", step.Assumptions, "guarantee", step.Guarantee.Word(), "rows", step.Rows, "columns",
+            step.Columns,
             "binaries", step.Binaries);
-        List("bigM", step.BigMs, m => Fields(null, "row", m.Row, "least", m.Least, "largest", m.Largest, "source", m.Source));
+        List("bigM", step.BigMs, m =>
+            Fields(null, "row", m.Row, "least", m.Least, "largest", m.Largest, "source", m.Source));
     });
 
     private void Conditions(PlayerConditions player) => Object(null, () =>
@@ -94,7 +100,8 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
         foreach (var quantity in quantities)
         {
             if (quantity.IsIndexed)
-                List(quantity.Name, quantity.Entries, entry => Fields(null, "index", entry.Index, "value", entry.Value));
+                List(quantity.Name, quantity.Entries, entry =>
+                    Fields(null, "index", entry.Index, "value", entry.Value));
             else
                 Field(quantity.Name, quantity.Entries[0].Value);
         }

@@ -54,7 +54,9 @@ internal sealed class CompiledProblem(CompiledModel model, Training training) : 
             Variables = Array.ConvertAll(answer.Variables, QuantityOf),
             Reports = Array.ConvertAll(answer.Reports, QuantityOf),
             WorstCase = Array.ConvertAll(answer.WorstCases, WorstCaseOf),
-            Diagnostics = Diagnostic.All(verdict.BrokenStrict is { } broken ? [broken.Value, .. answer.Diagnostics] : answer.Diagnostics),
+            Diagnostics = Diagnostic.All(verdict.BrokenStrict is { } broken
+                ? [broken.Value, .. answer.Diagnostics]
+                : answer.Diagnostics),
             BreaksStrictComparison = verdict.BrokenStrict is not null,
         };
     }
@@ -81,7 +83,8 @@ internal sealed class CompiledProblem(CompiledModel model, Training training) : 
             Rows = record.Rows,
             Columns = record.Columns,
             Binaries = record.Binaries,
-            BigMs = record.BigMs.ConvertAll(m => new BigMEntry(m.Row, Run.Known(m.Least), Run.Known(m.Largest), m.Source)),
+            BigMs = record.BigMs.ConvertAll(m =>
+                new BigMEntry(m.Row, Run.Known(m.Least), Run.Known(m.Largest), m.Source)),
         };
     }
 }

@@ -43,7 +43,8 @@ internal static class Compiling
         Objective = options.Objective!,
         Samples = options.Samples,
         Seed = options.Seed ?? 1,
-        Sampling = options.Sampling is null ? Sampling.Random : Enum.Parse<Sampling>(options.Sampling, ignoreCase: true),
+        Sampling =
+            options.Sampling is null ? Sampling.Random : Enum.Parse<Sampling>(options.Sampling, ignoreCase: true),
         Reduce = options.Reduce,
         Chance = options.Chance switch
         {
@@ -72,7 +73,8 @@ internal static class Compiling
         Split = options.Split,
     };
 
-    private static bool TakesIndicators(string solver) => SolverCatalog.Find(solver)?.Supports.HasFlag(Features.Indicators) != false;
+    private static bool TakesIndicators(string solver) =>
+        SolverCatalog.Find(solver)?.Supports.HasFlag(Features.Indicators) != false;
 
     private sealed class Support(ConicProgram program) : ISupportFunction
     {

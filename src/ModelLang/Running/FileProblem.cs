@@ -16,7 +16,8 @@ internal sealed class FileProblem(string path, LoadedProblem loaded, Options opt
     public double Scenarios => ProgramCheck.CountScenarios(Program);
 
     public bool IsRelaxed =>
-        options.Relax == true && (loaded.Program.Template.IsInteger.Contains(true) || loaded.Program.Template.Sos1.Length > 0);
+        options.Relax == true && (loaded.Program.Template.IsInteger.Contains(true)
+            || loaded.Program.Template.Sos1.Length > 0);
 
     public Suspect Blame(ConflictItem item)
     {
@@ -45,6 +46,7 @@ internal sealed class FileProblem(string path, LoadedProblem loaded, Options opt
 
     private static StagedProgram Relaxed(StagedProgram program) => program with
     {
-        Template = program.Template with { IsInteger = new bool[program.Template.ColumnCount], Indicators = [], Sos1 = [] },
+        Template =
+            program.Template with { IsInteger = new bool[program.Template.ColumnCount], Indicators = [], Sos1 = [] },
     };
 }

@@ -3,7 +3,9 @@ using ModelLang.Methods;
 
 namespace ModelLang.Running;
 
-/// <summary>A policy, checked and put in the user's names. The objective is NaN where it cannot be recomputed.</summary>
+/// <summary>
+/// A policy, checked and put in the user's names. The objective is NaN where it cannot be recomputed.
+/// </summary>
 internal sealed record Reading(Verification Verification, string? Worst, double Objective)
 {
     public IReadOnlyList<Quantity> Variables { get; init; } = [];
@@ -31,6 +33,8 @@ internal interface IProblem
 
     Suspect Blame(ConflictItem item);
 
-    /// <summary><paramref name="solve"/> serves where recourse must be re-optimised, and gives null if that fails.</summary>
+    /// <summary>
+    /// <paramref name="solve"/> serves where recourse must be re-optimised, and gives null if that fails.
+    /// </summary>
     Reading Read(IPolicy policy, double objective, Func<StagedProgram, IPolicy?> solve);
 }

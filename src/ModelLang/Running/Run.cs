@@ -36,7 +36,8 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
 
     private bool Maximizes => problem.Program.Template.Maximize;
 
-    private double SecondsLeft => Math.Max(0, (options.TimeLimit ?? double.PositiveInfinity) - clock.Elapsed.TotalSeconds);
+    private double SecondsLeft =>
+        Math.Max(0, (options.TimeLimit ?? double.PositiveInfinity) - clock.Elapsed.TotalSeconds);
 
     public static double? Known(double number) => double.IsFinite(number) ? number : null;
 
@@ -110,7 +111,8 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
             Outcome.Infeasible => Explanations.Infeasible(WithBounds(result, double.NaN, double.NaN), problem, solved),
             Outcome.Unbounded => Explanations.Unbounded(WithBounds(result, double.NaN, double.NaN), problem, solved),
             Outcome.Limit => result with { Status = Status.Limit },
-            Outcome.Refused => result.Noting(Diagnostic.Of("E601", solved.Message!, solved.Help)) with { Status = Status.Error },
+            Outcome.Refused =>
+                result.Noting(Diagnostic.Of("E601", solved.Message!, solved.Help)) with { Status = Status.Error },
             _ => Failure(result, "E602", solved.Message ?? "the solver failed", solved.Help),
         };
         double seconds = clock.Elapsed.TotalSeconds;
@@ -152,7 +154,8 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
             Cancellation = cancellation,
         }).Policy;
 
-        const string Advice = "rescale the model so that its numbers are closer to 1, tighten its bounds, or try another --solver";
+        const string Advice =
+            "rescale the model so that its numbers are closer to 1, tighten its bounds, or try another --solver";
         var reading = problem.Read(solved.Policy!, solved.Objective, Reoptimize);
         result = result with { Verification = reading.Verification };
         if (solved.ObjectiveMargin > 0 && double.IsInfinity(reading.Verification.LargestViolation))
@@ -166,7 +169,8 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
         if (!reading.Verification.Passed)
         {
             string by = Show(reading.Verification.LargestViolation);
-            return Failure(result, "E603", $"the solver's answer fails verification: {reading.Worst} is violated by {by}", Advice);
+            return Failure(result, "E603",
+                $"the solver's answer fails verification: {reading.Worst} is violated by {by}", Advice);
         }
 
         // A restriction overstates the cost of its own answer, and it is the restriction that was solved.
@@ -174,11 +178,13 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
         bool isRestated = problem.IsConservative && sign * reading.Objective < sign * solved.Objective;
         double objective = double.IsNaN(reading.Objective) || isRestated ? solved.Objective : reading.Objective;
         bool isExactValue = solved.ObjectiveMargin == 0;
-        if (isExactValue && (sign * (objective - solved.Objective) > Agreement * scale || sign * (solved.Bound - objective) > Math.Max(Agreement, settings.Gap) * scale))
+        if (isExactValue && (sign * (objective - solved.Objective) > Agreement * scale
+            || sign * (solved.Bound - objective) > Math.Max(Agreement, settings.Gap) * scale))
         {
             string title = $"the answer fails verification: its objective is {Show(objective)}, "
                 + $"but the solver claims {Show(solved.Objective)} and the bound {Show(solved.Bound)}";
-            return Failure(result with { Verification = reading.Verification with { Passed = false } }, "E603", title, Advice);
+            return Failure(result with { Verification = reading.Verification with { Passed = false } }, "E603", title,
+                Advice);
         }
 
         double bound = isExactValue && sign * solved.Bound > sign * objective ? objective : solved.Bound;
@@ -186,7 +192,8 @@ internal sealed class Run(IProblem problem, Options options, Diagnostic[] diagno
         bool hasFaultyReport = reading.Diagnostics.Any(diagnostic => diagnostic.IsError);
         return WithBounds(result, objective, bound) with
         {
-            Status = hasFaultyReport ? Status.Error : solved.Outcome == Outcome.Optimal ? Status.Optimal : Status.Feasible,
+            Status =
+                hasFaultyReport ? Status.Error : solved.Outcome == Outcome.Optimal ? Status.Optimal : Status.Feasible,
             ObjectiveMargin = isExactValue || !double.IsNaN(reading.Objective) ? null : solved.ObjectiveMargin,
             Guarantee = Combine(conservative, problem.IsRelaxed || reading.BreaksStrictComparison, solved.IsHeuristic),
             Variables = reading.Variables,
