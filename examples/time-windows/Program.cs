@@ -7,7 +7,7 @@ const int Length = 2;
 double[] rush = [0.5, 0.6, 0.8, 1.4, 1.2, 1.0, 0.9, 0.7], price = [0.1, 0.1, 0.1, 0.15, 0.15, 0.15, 0.27, 0.27];
 var day = rush.SelectMany((level, t) => new Trip[] { new(1, t, 2, 10 * level), new(2, t, 1, 8 * level) }).ToList();
 
-var model = Model.Load(args.FirstOrDefault("examples/time-windows/ev-sharing.sopt"));
+var model = Model.Load(args.FirstOrDefault("examples/ev-sharing/ev-sharing.sopt"));
 var common = new Options { Components = 2 }.Bind("horizon", Length).Bind("levels", 3).Bind("chargingBays", 3);
 
 Result? plan = null;

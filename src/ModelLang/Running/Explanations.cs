@@ -19,10 +19,11 @@ internal static class Explanations
     {
         if (problem.IsConservative || solved.IsConservative)
         {
-            return result.Noting(Diagnostic.Of(
+            var warning = Diagnostic.Of(
                 "W602",
                 "the conservative restriction is infeasible, but the model itself may not be",
-                "solve it exactly: leave out --chance and --grid")) with { Status = Status.Limit };
+                "solve it exactly: leave out --chance and --grid");
+            return result.Noting(warning) with { Status = Status.Limit };
         }
         var suspects = solved.Conflict.Select(problem.Blame).ToList();
         var shown =
@@ -67,7 +68,8 @@ internal static class Explanations
             $"the sets are expanded once into rows and columns, "
                 + $"with {program.SlotStage.Length} random entries left as slots",
             "none",
-            Guarantee.Exact) { Rows = template.RowCount, Columns = template.ColumnCount });
+            Guarantee.Exact)
+        { Rows = template.RowCount, Columns = template.ColumnCount });
         if (program.Stages > 1 || problem.IsSampled)
         {
             string count = problem.Scenarios.ToString("G15", CultureInfo.InvariantCulture);
