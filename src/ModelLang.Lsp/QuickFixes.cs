@@ -32,8 +32,11 @@ internal static partial class QuickFixes
         }
         if (Suggested().Match(diagnostic.Help) is { Success: true } suggested
             && Lexer.next(view.Source.Text, offset).Kind.IsWord)
+        {
             return [new Fix(
                 $"Change to `{suggested.Groups[1].Value}`", new TextEdit(range, suggested.Groups[1].Value))];
+        }
+
         return [];
     }
 

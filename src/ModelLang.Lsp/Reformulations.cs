@@ -93,7 +93,9 @@ internal static class Reformulations
                 found.Add(references[i].Target);
                 if (references[i].Target is Target.Symbol { Item: var symbol } && IsFormula(symbol.Kind)
                     && seen.Add(symbol))
+                {
                     pending.Push(symbol.Syntax.Span);
+                }
             }
         }
         return found;

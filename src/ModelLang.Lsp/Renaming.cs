@@ -43,7 +43,9 @@ internal static class Renaming
         var after = renamed.Analyze(renamed.Find(main.Path)?.Source ?? main).Analysis;
         if (after.Model.Diagnostics.Length > before.Model.Diagnostics.Length
             || !Bindings(before).SequenceEqual(Bindings(after)))
+        {
             throw Endpoint.Refusal($"`{newName}` would clash with another name in {file}");
+        }
     }
 
     /// <summary>For each reference, the number of its target in the order of first use.</summary>

@@ -60,8 +60,10 @@ internal static class Signatures
             if (isCall && Builtins.tryFind(name)?.Value is { } builtin)
                 return (new(name, "()", builtin.Parameters, builtin.Summary), index);
             if (before[index].Text == "[" && declaration?.Domain?.Value.Bindings is { } axes)
+            {
                 return (new(name, "[]", [.. axes.Select(axis => Hovering.Excerpt(axis.Over.Span))],
                     declaration.Documentation), index);
+            }
         }
         return null;
     }
@@ -76,8 +78,10 @@ internal static class Signatures
             if (depth == 0 && Lexer.isSymbol(",", arguments[index]) && active != repeated)
                 active++;
             if (depth == 0 && index > 0 && Lexer.isSymbol("=", arguments[index]))
+            {
                 active =
                     Math.Max(0, Array.FindIndex(signature.Parameters, one => NameOf(one) == arguments[index - 1].Text));
+            }
         }
         return active;
     }

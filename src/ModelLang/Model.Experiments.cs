@@ -148,8 +148,11 @@ public sealed partial class Model
         var experiment = new Experiment(((CompiledProblem)run.Problem).Training);
         var known = experiment.Warnings;
         if (experiment.RandomCount == 0)
+        {
             throw new ExperimentStoppedException(
                 Status.Error, "the model has no randoms, so there is nothing to test", "use `solve`");
+        }
+
         _ = options.TestData.Count > 0 ? experiment.Data([.. options.TestData], 0) : experiment.Draws(1, 0);
         if (options.TestData.Count == 0 && experiment.IsObserved)
             notes.Add(Resampled);

@@ -52,8 +52,11 @@ public sealed record Sweep(string Name, IReadOnlyList<string> Values)
             return [item];
         if (ends is not [_, { } high, { } step]
             || !(((double)high - (double)low) / (double)step is >= 0 and < MostValues))
+        {
             throw new FormatException(
                 $"`{item}` is no range lo:hi:step that leads from lo to hi in under {MostValues} steps");
+        }
+
         return Enumerable.Range(0, (int)((high - low) / step) + 1)
             .Select(k => (low + k * step).ToString("0.############################", CultureInfo.InvariantCulture));
     }

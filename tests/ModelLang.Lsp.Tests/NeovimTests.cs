@@ -9,7 +9,9 @@ public sealed class NeovimFactAttribute : FactAttribute
         string[] folders = (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator);
         if (!folders.Any(folder => File.Exists(Path.Combine(folder, "nvim"))
             || File.Exists(Path.Combine(folder, "nvim.exe"))))
+        {
             Skip = "nvim is not on the PATH";
+        }
     }
 }
 

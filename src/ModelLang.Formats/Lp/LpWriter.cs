@@ -124,11 +124,17 @@ internal sealed class LpWriter(ConicProgram program, int[][] cones)
             return;
         output.Put(' ');
         if (lower == upper)
+        {
             output.Put(columns[column]).Put(" = ").Put(lower);
+        }
         else if (upper == Infinity && lower == -Infinity)
+        {
             output.Put(columns[column]).Put(" free");
+        }
         else if (upper == Infinity)
+        {
             output.Put(columns[column]).Put(" >= ").Put(lower);
+        }
         else
         {
             (lower == -Infinity ? output.Put("-inf") : output.Put(lower)).Put(" <= ").Put(columns[column]).Put(" <= ")

@@ -64,9 +64,13 @@ internal sealed class StochFile
         for (int k = 1; k < line.Count && word is "INDEP" or "BLOCKS" or "SCENARIOS"; k++)
         {
             if (line.Keyword(k) is "REPLACE" or "ADD" or "MULTIPLY")
+            {
                 mode = line.Keyword(k);
+            }
             else if (line.Is(k, "DISCRETE") || (word == "INDEP" && line.Keyword(k) is "UNIFORM" or "NORMAL"))
+            {
                 law = line.Keyword(k);
+            }
             else
             {
                 throw line.Error(

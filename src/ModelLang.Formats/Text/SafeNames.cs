@@ -75,16 +75,22 @@ internal sealed class SafeNames
             if (length >= Longest)
                 break;
             if (char.IsAsciiLetterOrDigit(c) || c is '_' or '.' or ',' or '(' or ')')
+            {
                 spelled[length++] = (byte)c;
+            }
             else if (c is '[' or ']')
+            {
                 spelled[length++] = (byte)(style != NameStyle.Lp ? c : c == '[' ? '(' : ')');
+            }
             else if (char.IsLetterOrDigit(c))
             {
                 length += Encoding.ASCII.GetBytes(
                     "u" + ((int)c).ToString("X4", CultureInfo.InvariantCulture), spelled[length..]);
             }
             else if (c != '"' && !(c == ' ' && length > 0 && spelled[length - 1] == ','))
+            {
                 spelled[length++] = (byte)(c == '-' && style != NameStyle.Lp && length > 0 ? c : '_');
+            }
         }
         bool unsafeName = length == 0 || (style == NameStyle.Lp && LooksLikeNumber(spelled[..length]));
         foreach (string word in reserved)

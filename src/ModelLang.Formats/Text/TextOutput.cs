@@ -50,7 +50,9 @@ internal sealed class TextOutput(Stream stream)
         long whole = (long)value;
         int length;
         if (whole == value && Math.Abs(value) < 1e15)
+        {
             Utf8Formatter.TryFormat(whole, Reserve(), out length);
+        }
         else
         {
             Utf8Formatter.TryFormat(

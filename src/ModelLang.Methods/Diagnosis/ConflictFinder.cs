@@ -143,7 +143,9 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
         foreach (var item in items)
         {
             if (item.Kind == ConflictKind.Row)
+            {
                 Use(program.Rows.Columns.AsSpan(program.Rows.Start[item.Index]..program.Rows.Start[item.Index + 1]));
+            }
             else if (item.Kind == ConflictKind.Cone && program.Cones[item.Index] is var (_, first, size))
             {
                 Use(program.ConeRows.Columns.AsSpan(

@@ -262,7 +262,9 @@ internal sealed class NestedMethod : IDisposable
         foreach (double[] record in context.Checkpoint?.Records ?? [])
         {
             if (record[0] != 0)
+            {
                 map.Resume(record);
+            }
             else
             {
                 (value, stored, policy) =

@@ -107,7 +107,10 @@ internal sealed class Rolling(Experiment experiment, ScenarioTable block, double
             return null;
         if (restated.Tidied(decisions, solved.Objective) is { } tidied
             && job.Solve(tidied.Program).Policy is IPolicy better)
+        {
             (restated, policy) = (tidied, better);
+        }
+
         return (scenario, target) => restated.Follow(policy, scenario, target);
     }
 

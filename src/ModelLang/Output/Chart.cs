@@ -79,11 +79,17 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
         yLow = ys.Min() == 0 ? 0 : yLow;
         var svg = new StringBuilder();
         foreach (var (y, label) in Ticks(yLow, yHigh))
+        {
             svg.Append(Invariant($"<path d=\"M{Left} {Y(y):F1}H{Right}\" stroke=\"#e4e8ec\"/>"))
                 .Append(Text(Left - 8, Y(y) + 4, label, "end"));
+        }
+
         foreach (var (x, label) in Categories?.Select((label, k) => ((double)k, label)) ?? Ticks(xLow, xHigh))
+        {
             svg.Append(Invariant($"<path d=\"M{X(x):F1} {Bottom}v5\" stroke=\"#57606a\"/>"))
                 .Append(Text(X(x), Bottom + 19, label, "middle"));
+        }
+
         svg.Append(Invariant($"<path d=\"M{Left} {Top}V{Bottom}H{Right}\" fill=\"none\" stroke=\"#57606a\"/>"));
         svg.Append(Text((Left + Right) / 2, Bottom + 39, xTitle, "middle"));
         svg.Append("<g transform=\"rotate(-90)\">").Append(Text(-(Top + Bottom) / 2, 14, yTitle, "middle"))

@@ -47,8 +47,11 @@ internal sealed class HtmlReport(Result result)
             return;
         page.Append("<h2>" + heading + "</h2>\n");
         foreach (var (id, caption, chart) in figures)
+        {
             page.Append(
                 "<figure id=\"" + id + "\">" + chart + "<figcaption>" + Escape(caption) + "</figcaption></figure>\n");
+        }
+
         own.ForEach(Table);
     }
 
@@ -69,7 +72,9 @@ internal sealed class HtmlReport(Result result)
             Row("td", row);
         page.Append("</table></div>\n");
         if (rows.Length > MostRows)
+        {
             page.Append("<p>These are the first " + MostRows
                 + " rows. A workbook or a folder of CSV files holds them all.</p>\n");
+        }
     }
 }

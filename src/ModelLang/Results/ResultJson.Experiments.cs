@@ -74,8 +74,11 @@ internal sealed partial class ResultJson
             }));
         }
         if (result.History.Count > 0)
+        {
             List("history", result.History, at =>
                 Fields(null, "seconds", at.Seconds, "lower", at.Lower, "upper", at.Upper));
+        }
+
         if (result.Details is { } details)
         {
             Object("details", () =>
@@ -96,8 +99,11 @@ internal sealed partial class ResultJson
         if (evaluation.Quantiles.Count == 0)
             Field("quantiles", null);
         else
+        {
             Named("quantiles", evaluation.Quantiles.Select(
                 pair => (pair.Key.ToString(CultureInfo.InvariantCulture), (object?)pair.Value)));
+        }
+
         Quantities("reports", evaluation.Reports);
         List("constraints", evaluation.Constraints, score => Fields(null, PairsOf(score)));
     }

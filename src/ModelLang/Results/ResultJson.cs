@@ -100,8 +100,10 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
         foreach (var quantity in quantities)
         {
             if (quantity.IsIndexed)
+            {
                 List(quantity.Name, quantity.Entries, entry =>
                     Fields(null, "index", entry.Index, "value", entry.Value));
+            }
             else
                 Field(quantity.Name, quantity.Entries[0].Value);
         }
