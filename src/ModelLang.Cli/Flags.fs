@@ -20,13 +20,13 @@ type Flag =
     | Components of count: string
     | Blocks of count: string
     | Relax
-    | No_Cuts
+    | [<CustomCommandLine("--no-cuts")>] NoCuts
     | Gap of share: string
-    | Time_Limit of seconds: string
+    | [<CustomCommandLine("--time-limit")>] TimeLimit of seconds: string
     | Threads of count: string
     | Checkpoint of file: string
-    | Test_Samples of count: string
-    | Test_Data of file: string
+    | [<CustomCommandLine("--test-samples")>] TestSamples of count: string
+    | [<CustomCommandLine("--test-data")>] TestData of file: string
     | Solution of file: string
     | Replications of count: string
     | Sweep of ``name=values``: string
@@ -35,7 +35,7 @@ type Flag =
     | Latex
     | Json
     | [<AltCommandLine("-o")>] Output of path: string
-    | Fixed_Mps
+    | [<CustomCommandLine("--fixed-mps")>] FixedMps
 
     interface IArgParserTemplate with
         member this.Usage =
@@ -55,13 +55,13 @@ type Flag =
             | Components _ -> "keep this many principal components of a moment set: an optimistic bound."
             | Blocks _ -> "split a moment set's covariance into this many blocks: a safe bound."
             | Relax -> "drop integrality, and add cuts until none is violated."
-            | No_Cuts -> "ignore cut statements."
+            | NoCuts -> "ignore cut statements."
             | Gap _ -> "the relative gap at which an answer is optimal (default: 1e-4)."
-            | Time_Limit _ -> "stop after this many seconds, with the best answer so far."
+            | TimeLimit _ -> "stop after this many seconds, with the best answer so far."
             | Threads _ -> "how many workers to use (default: all cores)."
             | Checkpoint _ -> "keep a decomposition's or a study's progress in this file, and resume from it."
-            | Test_Samples _ -> "evaluate, analyze, study: score on this many fresh draws (default: 10000 or 1000)."
-            | Test_Data _ -> "evaluate, study: score on these observations; repeatable."
+            | TestSamples _ -> "evaluate, analyze, study: score on this many fresh draws (default: 10000 or 1000)."
+            | TestData _ -> "evaluate, study: score on these observations; repeatable."
             | Solution _ -> "evaluate: take stage 1 from this JSON result, and solve nothing."
             | Replications _ -> "analyze, study: solve on this many independent samples."
             | Sweep _ -> "study: name=a,b,c or name=lo:hi:step, for a param, a set or an option; repeatable."
@@ -70,7 +70,7 @@ type Flag =
             | Latex -> "explain: print the model and its reformulation as a LaTeX document."
             | Json -> "print the result as one JSON object, and nothing else."
             | Output _ -> "a .json, .xlsx or .html file, or a folder of CSVs. compile: .mps, .lp, .cbf, .dat-s or .cor."
-            | Fixed_Mps -> "compile: write MPS in the fixed format, not the free one."
+            | FixedMps -> "compile: write MPS in the fixed format, not the free one."
 
 [<NoComparison; NoEquality>]
 type Request =
@@ -111,13 +111,13 @@ let private apply (request: Request) (flag: Flag) : Request =
     | Components text -> option "components" text
     | Blocks text -> option "blocks" text
     | Relax -> option "relax" "true"
-    | No_Cuts -> option "no-cuts" "true"
+    | NoCuts -> option "no-cuts" "true"
     | Gap text -> option "gap" text
-    | Time_Limit text -> option "time-limit" text
+    | TimeLimit text -> option "time-limit" text
     | Threads text -> option "threads" text
     | Checkpoint text -> option "checkpoint" text
-    | Test_Samples text -> option "test-samples" text
-    | Test_Data text -> option "test-data" text
+    | TestSamples text -> option "test-samples" text
+    | TestData text -> option "test-data" text
     | Solution text -> option "solution" text
     | Replications text -> option "replications" text
     | Sweep text -> option "sweep" text
@@ -126,7 +126,7 @@ let private apply (request: Request) (flag: Flag) : Request =
     | Latex -> { request with Latex = true }
     | Json -> { request with Json = true }
     | Output path -> { request with Output = Some path }
-    | Fixed_Mps -> { request with FixedMps = true }
+    | FixedMps -> { request with FixedMps = true }
 
 /// Refuses a flag that the verb would pass over in silence.
 let private checkVerb (verb: string) (flag: Flag) : Flag =
@@ -134,8 +134,8 @@ let private checkVerb (verb: string) (flag: Flag) : Flag =
         if not (List.contains verb verbs) then
             raise (Misuse("--" + name + " goes with `" + String.concat "` or `" verbs + "`"))
     match flag with
-    | Test_Samples _ -> only "test-samples" [ "evaluate"; "analyze"; "study" ]
-    | Test_Data _ -> only "test-data" [ "evaluate"; "study" ]
+    | TestSamples _ -> only "test-samples" [ "evaluate"; "analyze"; "study" ]
+    | TestData _ -> only "test-data" [ "evaluate"; "study" ]
     | Solution _ -> only "solution" [ "evaluate" ]
     | Replications _ -> only "replications" [ "analyze"; "study" ]
     | Sweep _ -> only "sweep" [ "study" ]

@@ -6,6 +6,7 @@ open ModelLang.Syntax.Tree
 open ModelLang.Syntax.Primitives
 
 let private streamOf (source: SourceText) =
+    // fsharplint:disable-next-line RedundantNewKeyword
     let stream = new CharStream<ParseState>(source.Text, 0, source.Text.Length, UserState = ParseState source)
     advance stream
     stream
