@@ -21,7 +21,7 @@ internal static unsafe partial class ScipApi
         2 => SolveStatus.Infeasible,
         3 => SolveStatus.Unbounded,
         4 => SolveStatus.InfeasibleOrUnbounded,
-        10 or 11 or 23 => SolveStatus.Stopped,
+        10 or 11 or 21 or 23 => SolveStatus.Stopped,
         _ => SolveStatus.Failed,
     };
 
@@ -60,6 +60,9 @@ internal static unsafe partial class ScipApi
 
     [LibraryImport(Library)]
     public static partial int SCIPsetIntParam(nint scip, Text name, int value);
+
+    [LibraryImport(Library)]
+    public static partial int SCIPsetLongintParam(nint scip, Text name, long value);
 
     [LibraryImport(Library)]
     public static partial int SCIPsetRealParam(nint scip, Text name, double value);

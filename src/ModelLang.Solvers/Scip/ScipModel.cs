@@ -39,6 +39,9 @@ internal sealed unsafe class ScipModel : IDisposable
         Check(SCIPsetRealParam(scip, "limits/absgap"u8, Math.Min(settings.Gap, 1e-6)));
         if (program.Cones.Length + program.Quadratic.Length > 0 || settings.Careful)
             Check(SCIPsetRealParam(scip, "numerics/feastol"u8, settings.Careful ? 1e-8 : 1e-7));
+        // Branching never closes a gap that is only the rounding of a convex program's cuts.
+        if ((ProgramFeatures.Of(program) & ProgramFeatures.Discrete) == 0)
+            Check(SCIPsetLongintParam(scip, "limits/totalnodes"u8, 200));
         if (settings.Careful)
             Check(SCIPsetPresolving(scip, SettingOff, 1));
         if (program.Sos1.Length > 0)
