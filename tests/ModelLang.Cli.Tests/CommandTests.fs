@@ -97,7 +97,10 @@ let tests =
 
             if not (OperatingSystem.IsWindows()) then
                 inFolder "Ctrl-C gives the best answer so far, after live progress" (fun folder ->
-                    use child = start folder "modelc" [ "solve"; "hard.sopt"; "--json" ]
+                    // A shell's background job ignores SIGINT, and its children inherit that.
+                    let reset = if OperatingSystem.IsLinux() then [ "--default-signal=INT" ] else []
+                    let modelc = Path.Combine(AppContext.BaseDirectory, "modelc.dll")
+                    use child = start folder "env" (reset @ [ "dotnet"; modelc; "solve"; "hard.sopt"; "--json" ])
                     while not (Regex.IsMatch(child.StandardError.ReadLine(), ", [0-9]+\\]")) do
                         ()
                     run folder $"sh -c 'kill -INT {child.Id}'" |> ignore
