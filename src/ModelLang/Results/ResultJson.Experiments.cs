@@ -97,7 +97,9 @@ internal sealed partial class ResultJson
     {
         Pairs(PairsOf(evaluation));
         if (evaluation.Quantiles.Count == 0)
+        {
             Field("quantiles", null);
+        }
         else
         {
             Named("quantiles", evaluation.Quantiles.Select(

@@ -105,7 +105,9 @@ internal sealed partial class ResultJson(Utf8JsonWriter json)
                     Fields(null, "index", entry.Index, "value", entry.Value));
             }
             else
+            {
                 Field(quantity.Name, quantity.Entries[0].Value);
+            }
         }
     });
 
