@@ -16,7 +16,7 @@ internal sealed class Publisher(Func<PublishParams, Task> publish, Action<Except
         Channel.CreateBounded<bool>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite });
 
     private readonly ConcurrentDictionary<string, DataErrors> dataErrors = new();
-    private readonly Dictionary<string, (Checked Model, DataErrors? Data)> shown = [];
+    private readonly Dictionary<string, (object Check, DataErrors? Data)> shown = [];
     private volatile Snapshot latest = new();
     private volatile string? edited;
 
@@ -74,9 +74,9 @@ internal sealed class Publisher(Func<PublishParams, Task> publish, Action<Except
             var texts = model.Analysis.Files.Select(file => file.Source.Text);
             if (data is not null && !texts.SequenceEqual(data.Texts.Select(source => source.Text)))
                 data = null;
-            if (shown.TryGetValue(uri, out var before) && before == (model, data))
+            if (shown.TryGetValue(uri, out var before) && before == (model.Identity, data))
                 return null;
-            shown[uri] = (model, data);
+            shown[uri] = (model.Identity, data);
             var all = Findings.Of(model.Analysis).Concat(data?.Diagnostics ?? []);
             return new PublishParams(uri, view.Document.Version, Findings.Convert(view, all));
         }

@@ -23,7 +23,11 @@ internal sealed record Document(string Uri, int Version, SourceText Source)
 }
 
 /// <summary>A file's analysis, and every path that the checker asked for on the way.</summary>
-internal sealed record Checked(Analysis Analysis, HashSet<string> Inputs);
+internal sealed record Checked(Analysis Analysis, HashSet<string> Inputs)
+{
+    /// <summary>Tells this check from another without keeping its tree alive.</summary>
+    public object Identity { get; } = new();
+}
 
 /// <summary>
 /// The open documents at one moment. It never changes, so a request can read it while typing goes on.
@@ -55,7 +59,8 @@ internal sealed class Snapshot(ImmutableDictionary<string, Document> documents)
         Find(path) is { } open ? ReadResult.NewOk(open.Source) : SourceFile.read(Coordinates.Normalize(path));
 
     public Checked Check(Document document) =>
-        analyses.GetOrAdd(document.Path, _ => new Lazy<Checked>(() => Analyze(document.Source))).Value;
+        analyses.GetOrAdd(document.Path, _ => new Lazy<Checked>(() =>
+            Collector.PausedFor(document.Source.Text.Length, () => Analyze(document.Source)))).Value;
 
     public Checked Analyze(SourceText main)
     {
