@@ -156,10 +156,63 @@ let private separated (argument: string) : string[] =
 let parser<'Flag when 'Flag :> IArgParserTemplate> (verb: string) (summary: string) : ArgumentParser<'Flag> =
     ArgumentParser.Create<'Flag>("modelc " + verb, summary, usageStringCharacterWidth = 100, checkStructure = false)
 
+let private withValue (name: string) (text: string) : Flag option =
+    match name with
+    | "--set" -> Some(Set text)
+    | "--data" -> Some(Data text)
+    | "--objective" -> Some(Objective text)
+    | "--samples" -> Some(Samples text)
+    | "--seed" -> Some(Seed text)
+    | "--sampling" -> Some(Sampling text)
+    | "--reduce" -> Some(Reduce text)
+    | "--method" -> Some(Method text)
+    | "--solver" -> Some(Solver text)
+    | "--chance" -> Some(Chance text)
+    | "--grid" -> Some(Grid text)
+    | "--components" -> Some(Components text)
+    | "--blocks" -> Some(Blocks text)
+    | "--gap" -> Some(Gap text)
+    | "--time-limit" -> Some(TimeLimit text)
+    | "--threads" -> Some(Threads text)
+    | "--checkpoint" -> Some(Checkpoint text)
+    | "--test-samples" -> Some(TestSamples text)
+    | "--test-data" -> Some(TestData text)
+    | "--solution" -> Some(Solution text)
+    | "--replications" -> Some(Replications text)
+    | "--sweep" -> Some(Sweep text)
+    | "--tune" -> Some(Tune text)
+    | "--splits" -> Some(Splits text)
+    | "--output"
+    | "-o" -> Some(Output text)
+    | _ -> None
+
+/// The flags of a command line with nothing doubtful in it. Building Argu's parser takes longer than solving a small
+/// model, so Argu is left the rest: help, mistakes, and values that start with a dash.
+let plainly (arguments: string[]) : Flag list option =
+    let rec read (at: int) (hasFile: bool) (flags: Flag list) : Flag list option =
+        if at = arguments.Length then
+            Some(List.rev flags)
+        else
+            match arguments[at] with
+            | "--relax" -> read (at + 1) hasFile (Relax :: flags)
+            | "--no-cuts" -> read (at + 1) hasFile (NoCuts :: flags)
+            | "--latex" -> read (at + 1) hasFile (Latex :: flags)
+            | "--json" -> read (at + 1) hasFile (Json :: flags)
+            | "--fixed-mps" -> read (at + 1) hasFile (FixedMps :: flags)
+            | file when not (hasFile || file.StartsWith '-') -> read (at + 1) true (File [ file ] :: flags)
+            | name when at + 1 < arguments.Length && not (arguments[at + 1].StartsWith '-') ->
+                match withValue name arguments[at + 1] with
+                | Some flag -> read (at + 2) hasFile (flag :: flags)
+                | None -> None
+            | _ -> None
+    read 0 false []
+
 let parse (verb: string) (summary: string) (arguments: string[]) : Request =
     let start = { Files = []; Options = Options(); Json = false; Output = None; FixedMps = false; Latex = false }
+    let words = Array.collect separated arguments
     let request =
-        (parser<Flag> verb summary).ParseCommandLine(Array.collect separated arguments).GetAllResults()
+        plainly words
+        |> Option.defaultWith (fun () -> (parser<Flag> verb summary).ParseCommandLine(words).GetAllResults())
         |> List.fold (fun request flag -> apply request (checkVerb verb flag)) start
     if request.Options.TestSamples.HasValue && request.Options.TestData.Count > 0 then
         raise (Misuse "give --test-samples or --test-data, not both")

@@ -9,11 +9,11 @@ open ModelLang.Cli.Flags
 [<NoComparison; NoEquality>]
 type Verb = { Name: string; Summary: string; Run: string[] -> int }
 
-type Act = Model -> Options -> Action<Progress> -> Threading.CancellationToken -> Result
+type Act = delegate of Model * Options * Action<Progress> * Threading.CancellationToken -> Result
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Verb =
-    /// Runs work on another thread, where it hides behind the parsing of the flags.
+    /// Starts the work on another thread.
     let inBackground (work: unit -> 'a) : Lazy<'a> =
         let result = lazy (work ())
         let start () =
@@ -63,10 +63,16 @@ module Verb =
             Option.iter result.Save request.Output
         result.ExitCode
 
+    /// Loads the code that a solve needs last, while the model is read and compiled.
+    let private warmUp (isJson: bool) : unit =
+        Model.WarmUp()
+        let result = Result(Status.Optimal, Objective = Nullable 0.5, Guarantee = Nullable Guarantee.Exact)
+        if isJson then result.WriteJson Stream.Null else ResultText.write (new StringWriter()) result
+
     /// A verb that solves one model: it shows progress, and gives what it has on Ctrl-C.
     let solving (name: string) (summary: string) (act: Act) : Verb =
         let run (arguments: string[]) =
-            inBackground Model.WarmUp |> ignore
+            inBackground (fun () -> warmUp (Array.contains "--json" arguments)) |> ignore
             let given, model = withModel name summary arguments
             let struct (json, output) = model.Presentation given.Options
             let request =
@@ -77,7 +83,8 @@ module Verb =
             checkOutput request
             let options = if request.Output.IsSome then request.Options.With("details", "true") else request.Options
             let line = Terminal.ProgressLine()
-            let result = Terminal.interruptible (act model options (Action<Progress> line.Show))
+            let result =
+                Terminal.interruptible (fun stop -> act.Invoke(model, options, Action<Progress> line.Show, stop))
             line.Clear()
             finish request result
         { Name = name; Summary = summary; Run = run }

@@ -36,22 +36,21 @@ type Solved(stated: Declarations, valueOf: int -> Slot, dualsOf: Symbol -> Span 
 let private duals (stated: Declarations) (draft: Draft) (solution: Solution) (symbol: Symbol) (usedAt: Span) : Entries =
     let domain = stated.DomainOf symbol
     let isOwn (origin: Provenance) = origin.Block.Span = domain.Block.Span
-    let rows =
-        Seq.init draft.Rows.Count id
-        |> Seq.map (fun row -> draft.Rows.Origins.Item row, row)
-        |> Seq.filter (fun (origin, _) -> isOwn origin && origin.Block.Role = "")
-    let rowsOf =
-        rows
-        |> Seq.groupBy (fst >> _.Entry)
-        |> Seq.map (fun (entry, own) -> entry, Seq.toList (Seq.map snd own))
-        |> dict
-    let lowered =
-        HashSet(draft.Context.Instance.Requirements |> Seq.map _.Origin |> Seq.filter isOwn |> Seq.map _.Entry)
+    // An entry's row, or -1 where it has several.
+    let rowOf = Dictionary<int, int>()
+    for row in 0 .. draft.Rows.Count - 1 do
+        let origin = draft.Rows.Origins.Item row
+        if isOwn origin && origin.Block.Role = "" && not (rowOf.TryAdd(origin.Entry, row)) then
+            rowOf[origin.Entry] <- -1
+    let lowered = HashSet<int>()
+    for requirement in draft.Context.Instance.Requirements do
+        if isOwn requirement.Origin then
+            lowered.Add requirement.Origin.Entry |> ignore
     Value.entries domain.Keys domain.Axes (fun position ->
-        match rowsOf.TryGetValue position with
+        match rowOf.TryGetValue position with
         | _ when draft.RetiredStatements.Contains domain.Block.Span ->
             fail Codes.Arithmetic usedAt (domain.Shown position + " holds over a set, so it has no one dual")
-        | true, [ row ] ->
+        | true, row when row >= 0 ->
             match solution.Dual row with
             | Slot.Fixed x when Double.IsNaN x ->
                 fail Codes.Arithmetic usedAt ("this method gives no dual for " + domain.Shown position)

@@ -26,8 +26,9 @@ let private keptColumns (draft: Draft) (goal: Goal) : int[] =
             Array.init columns.Count (fun column -> not (columns.IsAtom[column] || draft.Retired.Contains column))
         for position in rows.Start[draft.PlainRows] .. rows.Start[rows.Count] - 1 do
             isKept[rows.Columns[position]] <- true
-        for column in Seq.append [ goal.Cost ] (draft.Cones |> Seq.collect _.Entries) |> Seq.collect _.Columns do
-            isKept[column] <- true
+        for entry in Seq.append [ goal.Cost ] (draft.Cones |> Seq.collect _.Entries) do
+            for column in entry.Columns do
+                isKept[column] <- true
         for term in goal.Quadratic do
             isKept[term.First] <- true
             isKept[term.Second] <- true

@@ -14,7 +14,7 @@ type Prepared = { Goal: Emit.Goal; Cuts: CutsToSeparator.Inequality[]; WorstCase
 let over (world: Declarations) : IWorstCases = Uncertainty.Over world
 
 let private worstCasesOf (world: Declarations) (draft: Draft) : Uncertainty.WorstCases option =
-    let hasLawless = Seq.init draft.Space.Randoms.Count draft.Space.HasLaw |> Seq.contains false
+    let hasLawless = Array.init draft.Space.Randoms.Count draft.Space.HasLaw |> Array.contains false
     let hasSets =
         world.Model.Symbols
         |> Array.exists (fun symbol -> symbol.Kind.IsAmbiguity || symbol.Kind.IsUncertainty)
