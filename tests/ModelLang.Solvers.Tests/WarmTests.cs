@@ -10,7 +10,8 @@ public class WarmTests
     [Theory]
     [InlineData(8, 300)]
     [InlineData(40, 40)]
-    [InlineData(420, 2)]
+    [InlineData(300, 6)]
+    [InlineData(620, 2)]
     public void Warm_solves_agree_as_the_right_side_moves(int rows, int trials)
     {
         for (int seed = 0; seed < trials; seed++)
@@ -33,6 +34,72 @@ public class WarmTests
                     (program.RowLower[row] + shift, program.RowUpper[row] + shift);
             }
         }
+    }
+
+    [Theory]
+    [InlineData(6)]
+    [InlineData(60)]
+    public void Factors_solve_with_any_basis_after_repairing_it(int rows)
+    {
+        for (int seed = 0; seed < 50; seed++)
+        {
+            var random = new Random(seed);
+            var factors = new BasisFactors();
+            factors.SetMatrix(RandomProgram(random, rows, rows).Rows, rows);
+            byte[] basis = [.. Enumerable.Range(0, 2 * rows).Select(j => (byte)(random.Next(2 * rows) > j ? 1 : 0))];
+            factors.Factor(basis);
+            int[] head = factors.Head[..rows];
+            Assert.Equal(Enumerable.Range(0, 2 * rows).Where(j => basis[j] == WarmLp.Basic), head.Order());
+            double[] side = [.. head.Select(_ => random.NextDouble())], x = [.. side], y = [.. side];
+            factors.Solve(x);
+            factors.SolveTransposed(y);
+            double[] product = new double[rows];
+            for (int i = 0; i < rows; i++)
+            {
+                double[] column = new double[rows];
+                factors.AddColumn(head[i], 1, column);
+                Assert.Equal(side[i], column.Zip(y).Sum(pair => pair.First * pair.Second), 1e-7);
+                factors.AddColumn(head[i], x[i], product);
+            }
+            Assert.All(product.Zip(side), pair => Assert.Equal(pair.Second, pair.First, 1e-7));
+        }
+    }
+
+    [Fact]
+    public void Rows_folded_into_bounds_keep_the_value_the_slopes_and_the_proofs()
+    {
+        const int Fixed = 8;
+        int optimal = 0;
+        for (int seed = 0; seed < 200; seed++)
+        {
+            var random = new Random(seed);
+            var builder = new ProgramBuilder(RandomProgram(random, 4, 16));
+            for (int r = 0; r < 6; r++)
+                builder.AddRow([random.Next(Fixed), random.Next(Fixed, 16)], [-2, random.Next(-2, 4)], -Inf, 3);
+            var program = builder.Build();
+            using var lp = new FoldedLp(program, Fixed);
+            List<Cut> added = seed % 2 == 0 ? [] : [new([9, 10, 11], [1, 1, 1], 2)];
+            byte[] basis = new byte[16 + program.RowCount + added.Count];
+            List<double[]> tangents = [];
+            for (int step = 0; step < 4; step++)
+            {
+                for (int j = 0; j < Fixed; j++)
+                    program.ColumnLower[j] = program.ColumnUpper[j] = random.Next(-2, 3) / 2.0;
+                var whole = new ProgramBuilder(program).AddCuts(added).Build();
+                var expected = whole.By("highs");
+                Assert.Equal(expected.Status, lp.Solve(program, added, Change.Bounds, basis, StopSignal.Never));
+                if (expected.Status == SolveStatus.Infeasible)
+                    Assert.True(Farkas.Cut(whole, lp.Ray!, []) > Farkas.Proof);
+                if (expected.Status != SolveStatus.Optimal)
+                    continue;
+                Assert.Equal(expected.Objective, lp.Objective, 1e-6);
+                double Rise(double[] slopes) => Enumerable.Range(0, Fixed).Sum(j => slopes[j] * program.ColumnLower[j]);
+                Assert.All(tangents, tangent => Assert.True(tangent[^1] + Rise(tangent) <= expected.Objective + 1e-6));
+                tangents.Add([.. lp.ReducedCosts[..Fixed], lp.Objective - Rise([.. lp.ReducedCosts])]);
+                optimal++;
+            }
+        }
+        Assert.InRange(optimal, 100, 700);
     }
 
     [Fact]

@@ -29,14 +29,15 @@ internal sealed class Evaluation(int scenarios, int groups)
 /// </summary>
 internal sealed class RecourseEvaluator : IDisposable
 {
-    private const long MostBasisBytes = 200_000_000;
+    private const long MostBasisBytes = 200_000_000, MostKeptSlots = 8_000_000;
     private const int LeastWave = 8, LeastChunk = 32, MostChunks = 4096;
 
     private readonly RunContext context;
     private readonly ITreeLevel level;
     private readonly NodeSolver?[] solvers;
     private readonly byte[] bases, seed;
-    private readonly bool[] hasBasis;
+    private readonly bool[] hasBasis, hasSlots;
+    private readonly double[] slots;
     private readonly int chunksPerGroup;
     private bool seeded;
 
@@ -51,6 +52,8 @@ internal sealed class RecourseEvaluator : IDisposable
         seed = new byte[model.Program.ColumnCount + model.Program.RowCount];
         bool keep = (long)seed.Length * level.Count <= MostBasisBytes;
         (bases, hasBasis) = (new byte[keep ? seed.Length * level.Count : 0], new bool[level.Count]);
+        long numbers = (long)model.Index.Program.SlotStage.Length * level.Count;
+        (slots, hasSlots) = (new double[numbers <= MostKeptSlots ? numbers : 0], new bool[level.Count]);
     }
 
     public StageModel Model { get; }
@@ -180,8 +183,7 @@ internal sealed class RecourseEvaluator : IDisposable
     // The loss, its bound, the columns and the duals; or nothing if infeasible.
     private double[] SolveExactly(NodeSolver solver, int scenario, double[] state)
     {
-        level.Fill(scenario, solver.Slots);
-        solver.Load(state);
+        Load(solver, scenario, state);
         var settings = context.Settings with { Gap = Math.Min(context.Gap / 100, 1e-7) };
         var answer = SoundSolver.SolvePart(solver.Program, settings);
         for (int round = 0; context.Options.ExhaustCuts && answer.Status == SolveStatus.Optimal
@@ -202,6 +204,23 @@ internal sealed class RecourseEvaluator : IDisposable
 
     private NodeSolver Solver(int worker) => solvers[worker] ??= new NodeSolver(Model);
 
+    // A scenario's slots are computed once, by the rank that owns it, where there is room to keep them.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Load(NodeSolver solver, int scenario, double[] state)
+    {
+        var kept = slots.Length == 0 ? [] : slots.AsSpan(scenario * solver.Slots.Length, solver.Slots.Length);
+        if (Volatile.Read(ref hasSlots[scenario]))
+        {
+            kept.CopyTo(solver.Slots);
+        }
+        else
+        {
+            level.Fill(scenario, solver.Slots);
+            Volatile.Write(ref hasSlots[scenario], solver.Slots.AsSpan().TryCopyTo(kept));
+        }
+        solver.Load(state);
+    }
+
     private void Restart(NodeSolver solver)
     {
         solver.Forget();
@@ -211,8 +230,7 @@ internal sealed class RecourseEvaluator : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private SolveStatus Solve(NodeSolver solver, int scenario, double[] state, StopSignal stop)
     {
-        level.Fill(scenario, solver.Slots);
-        solver.Load(state);
+        Load(solver, scenario, state);
         if (hasBasis[scenario])
             bases.AsSpan(scenario * seed.Length, seed.Length).CopyTo(solver.OwnBasis);
         var status = solver.Solve(stop);

@@ -17,10 +17,12 @@ internal sealed class NodeSolver : IDisposable
     private readonly ConicProgram own;
     private readonly double[][] targets;
     private readonly Change slotsChange;
-    private readonly WarmLp lp = new();
+    private readonly FoldedLp lp;
     private readonly bool constantsCross;
     private ConicProgram current;
-    private Change change = Change.All;
+
+    // Null while only rows have been added since the last solve.
+    private Change? change = Change.All;
     private byte[] basis;
     private bool crossed;
 
@@ -51,6 +53,7 @@ internal sealed class NodeSolver : IDisposable
             };
         }
 
+        lp = new FoldedLp(own, model.Incoming.Length);
         Slots = new double[model.Index.Program.SlotStage.Length];
         basis = new byte[own.ColumnCount + own.RowCount];
         Function = new double[model.Incoming.Length + 1];
@@ -97,13 +100,13 @@ internal sealed class NodeSolver : IDisposable
 
         state.CopyTo(own.ColumnLower);
         state.CopyTo(own.ColumnUpper);
-        change |= Added.Count > 0 ? Change.All : slotsChange;
+        change = (change ?? Change.Bounds) | (Added.Count > 0 ? Change.All : slotsChange);
         Added.Clear();
         current = own;
         crossed = constantsCross || SlotsCross();
     }
 
-    /// <summary>Only before any row is added.</summary>
+    /// <summary>Only between <see cref="Load"/> and the first solve.</summary>
     public void SetBounds(int column, double lower, double upper) =>
         (own.ColumnLower[column], own.ColumnUpper[column]) = (lower, upper);
 
@@ -113,7 +116,7 @@ internal sealed class NodeSolver : IDisposable
         if (basis.Length < own.ColumnCount + own.RowCount + Added.Count)
             Array.Resize(ref basis, 2 * basis.Length + 1);
         Basis[^1] = status;
-        change = Change.All;
+        change |= Change.Matrix;
     }
 
     /// <summary>Solves the linear relaxation: optimal, infeasible or unbounded, and otherwise it throws.</summary>
@@ -126,11 +129,10 @@ internal sealed class NodeSolver : IDisposable
             Function[^1] = 1;
             return SolveStatus.Infeasible;
         }
-        var program = Current();
-        var status = lp.Solve(program, change, Basis, stop);
-        change = Change.Bounds;
+        var status = lp.Solve(own, Added, change, Basis, stop);
+        change = null;
         if (status is not (SolveStatus.Optimal or SolveStatus.Unbounded))
-            status = Settle(program, status, stop);
+            status = Settle(Current(), status, stop);
         if (status != SolveStatus.Optimal)
             return status;
         var slopes = lp.ReducedCosts[..(Function.Length - 1)];
@@ -212,7 +214,7 @@ internal sealed class NodeSolver : IDisposable
     {
         if (status == SolveStatus.Infeasible && lp.Ray is { } ray && CutFrom(program, ray))
             return status;
-        status = lp.Solve(program, Change.Bounds, Basis, stop, 1e-7);
+        status = lp.SolveWithin(program, 1e-7, stop);
         if (status is SolveStatus.Optimal or SolveStatus.Unbounded)
             return status;
         stop.ThrowIfRaised();
@@ -222,7 +224,7 @@ internal sealed class NodeSolver : IDisposable
             return SolveStatus.Infeasible;
         }
 
-        status = lp.Solve(program, Change.Bounds, Basis, stop, LooseTolerance);
+        status = lp.SolveWithin(program, LooseTolerance, stop);
         stop.ThrowIfRaised();
         return status is SolveStatus.Optimal or SolveStatus.Unbounded
             ? status

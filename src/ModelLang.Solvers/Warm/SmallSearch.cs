@@ -3,14 +3,14 @@ using ModelLang.Ir;
 namespace ModelLang.Solvers.Warm;
 
 /// <summary>
-/// Plain depth-first branch and bound on the dense simplex. Decompositions solve thousands of small integer programs,
+/// Plain depth-first branch and bound on the warm simplex. Decompositions solve thousands of small integer programs,
 /// most of which need a few nodes, and far less time than a full solver takes to start. This gives up on the others.
 /// </summary>
 public sealed class SmallSearch
 {
     private const int MostRows = 250, MostNodes = 1000;
 
-    private readonly DenseDualSimplex simplex = new();
+    private readonly DualSimplex simplex = new();
     private readonly ConicProgram node;
     private readonly double gap;
     private Change change = Change.All;

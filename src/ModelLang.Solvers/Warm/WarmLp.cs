@@ -14,20 +14,20 @@ public enum Change
 }
 
 /// <summary>
-/// Minimizes one linear program after another, each from a basis that the caller keeps. Small ones go to a dense
-/// dual simplex first, and the rest to a HiGHS model that stays loaded. The constant, integrality and everything
-/// nonlinear are ignored, and bounds must not cross. One thread at a time.
+/// Minimizes one linear program after another, each from a basis that the caller keeps. All but large ones go
+/// to a light dual simplex first, and the rest to a HiGHS model that stays loaded. The constant, integrality and
+/// everything nonlinear are ignored, and bounds must not cross. One thread at a time.
 /// </summary>
 public sealed class WarmLp : IDisposable
 {
     /// <summary>A basis is a status for each column and then each row. All zeros is a cold start.</summary>
     public const byte AtLower = 0, Basic = 1, AtUpper = 2, AtZero = 3;
 
-    private const int MostDenseRows = 400;
+    private const int MostColdRows = 600, MostWarmRows = 5000;
 
-    private readonly DenseDualSimplex dense = new();
+    private readonly DualSimplex simplex = new();
     private HighsModel? highs;
-    private Change denseLag = Change.All, highsLag = Change.All;
+    private Change simplexLag = Change.All, highsLag = Change.All;
     private double[] values = [], reduced = [], ownValues = [], ownReduced = [];
     private int[] statuses = [];
     private int columns, rows;
@@ -50,14 +50,15 @@ public sealed class WarmLp : IDisposable
         ConicProgram lp, Change change, Span<byte> basis, StopSignal stop, double? tolerance = null)
     {
         (columns, rows, Ray) = (lp.ColumnCount, lp.RowCount, null);
-        denseLag |= change;
+        simplexLag |= change;
         highsLag |= change;
-        if (rows <= MostDenseRows && (tolerance is null || columns == 0))
+        if (rows <= (basis.Contains(Basic) ? MostWarmRows : MostColdRows) && (tolerance is null || columns == 0))
         {
-            var status = dense.Solve(lp, denseLag, basis);
-            (denseLag, values, reduced, Objective) = (Change.Bounds, dense.Values, dense.Reduced, dense.Objective);
+            var status = simplex.Solve(lp, simplexLag, basis);
+            (values, reduced, Objective) = (simplex.Values, simplex.Reduced, simplex.Objective);
+            simplexLag = Change.Bounds;
             if (status == SolveStatus.Infeasible)
-                Ray = dense.Ray.ToArray();
+                Ray = simplex.Ray.ToArray();
             if (status != SolveStatus.Failed)
                 return status;
         }
@@ -76,6 +77,8 @@ public sealed class WarmLp : IDisposable
         {
             highs = new HighsModel();
             highs.Set("presolve"u8, "off"u8);
+            // Devex pricing: steepest-edge weights would take a solve per row for each basis that is handed in.
+            highs.Set("simplex_dual_edge_weight_strategy"u8, 1);
         }
         highs.Set("primal_feasibility_tolerance"u8, tolerance);
         bool reload = highsLag.HasFlag(Change.Matrix);
