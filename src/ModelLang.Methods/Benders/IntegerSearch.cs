@@ -9,7 +9,7 @@ namespace ModelLang.Methods.Benders;
 /// The discrete first stage, once its relaxation is solved: one search tree that asks for cuts at each whole point.
 /// Whatever the tree's tolerances leave open is closed by solving the master soundly, again and again.
 /// </summary>
-internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context) : ILazyRows
+internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context, double[] relaxed) : ILazyRows
 {
     private readonly Dictionary<string, Trial> tried = [];
 
@@ -24,9 +24,11 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
     public bool Run()
     {
         problem.Master.Prune(solves: 5);
+        if (problem.Evaluator.Model.IsLinear)
+            RoundRelaxation();
         var needed = ProgramFeatures.Of(problem.Master.Base);
-        if (SolverCatalog.Choose("scip", needed).Message is null && !problem.Master.Base.HasExtremeNumbers()
-            && context.Options.Solver != "highs")
+        if (!problem.IsSolved && context.Options.Solver != "highs" && !problem.Master.Base.HasExtremeNumbers()
+            && SolverCatalog.Choose("scip", needed).Message is null)
         {
             if (!problem.Evaluator.Model.IsLinear)
                 StartFromRelaxedRecourse();
@@ -72,6 +74,28 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context)
         var rows = Try(whole).Rows.FindAll(row => row.IsViolated(point));
         problem.Remember(rows);
         return rows;
+    }
+
+    // A first incumbent: the master's best among the roundings of the relaxation's optimum. Without one, the search's
+    // heuristics would have the scenarios solved at far and useless points.
+    private void RoundRelaxation()
+    {
+        for (int attempt = 0; attempt < 3 && problem.Best is null; attempt++)
+        {
+            var master = problem.Master.Program;
+            double[] lower = [.. master.ColumnLower], upper = [.. master.ColumnUpper];
+            foreach (int j in Enumerable.Range(0, problem.First.Columns.Length).Where(j => master.IsInteger[j]))
+            {
+                lower[j] = Math.Max(lower[j], Math.Floor(relaxed[j] + 1e-6));
+                upper[j] = Math.Min(upper[j], Math.Ceiling(relaxed[j] - 1e-6));
+            }
+            var settings = context.Settings with { Gap = Math.Max(context.Gap / 4, 1e-4), IsPart = true };
+            var answer = new SoundSolver(context.Options.Solver)
+                .Solve(master with { ColumnLower = lower, ColumnUpper = upper }, settings);
+            if (answer is not { Status: SolveStatus.Optimal, Columns: { } point })
+                return;
+            problem.Learn(Try(point), null);
+        }
     }
 
     private string Key(double[] point) => string.Join(' ', point[..problem.First.Columns.Length]);

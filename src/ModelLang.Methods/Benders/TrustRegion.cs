@@ -5,14 +5,17 @@ namespace ModelLang.Methods.Benders;
 /// <summary>
 /// Minimizes the continuous relaxation of a two-stage problem by cutting planes, with each trial point kept in a box
 /// around the best so far (Linderoth and Wright 2003). The box also makes a master solvable that starts unbounded.
-/// Only a master whose box does not bind gives a bound.
+/// Only a master whose box does not bind gives a bound. A search over integers needs cuts that are good far from the
+/// center too, so there the trial points lie on the segment to the master's optimum (Ben-Ameur and Neto 2007).
 /// </summary>
 internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, double[] lower, double[] upper)
 {
     private const double Vast = 1e11;
     private const int BoundEvery = 8;
+    private const double LeastShare = 0.1, MostShare = 0.7;
 
     private int setbacks;
+    private double share = 0.3;
 
     /// <summary>The best feasible point of the relaxation, or else the last one tried.</summary>
     public double[]? Center { get; private set; }
@@ -34,6 +37,7 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
     {
         if (start is not null)
             Visit(start, null);
+        bool usesSegments = IsGlobal && problem.IsDiscrete;
         for (int iteration = 1, repeats = 0; ; iteration++)
         {
             if (double.IsInfinity(Value))
@@ -45,6 +49,14 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
                     throw new UndecidedException("its feasibility cuts are lost in the solver's tolerance");
                 if (!AddUserCuts(point))
                     Visit(point, null);
+                continue;
+            }
+            if (usesSegments && Solve(double.PositiveInfinity, withObjective: true) is
+                { Status: SolveStatus.Optimal, Columns: { } far } free)
+            {
+                Note(free);
+                if (IsSettled(gap) || !(AddUserCuts(far) || Approach(far)))
+                    return true;
                 continue;
             }
             var answer = Solve(Radius, withObjective: true);
@@ -63,12 +75,8 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
                 Note(answer);
             else if (flat || iteration % BoundEvery == 0)
                 Note(Solve(double.PositiveInfinity, withObjective: true));
-            if (RunContext.Meet(Value, Math.Min(Bound, Value), gap)
-                || (IsGlobal && problem.IsDiscrete && problem.IsSolved))
-            {
+            if (IsSettled(gap))
                 return true;
-            }
-
             if (AddUserCuts(answer.Columns!))
                 continue;
             bool slight = Value - answer.Objective <= 0.1 * gap * Math.Max(1, Math.Abs(Value));
@@ -77,6 +85,27 @@ internal sealed class TrustRegion(TwoStageProblem problem, RunContext context, d
             if (!binds || !Widen(4))
                 return true;
         }
+    }
+
+    private bool IsSettled(double gap) =>
+        RunContext.Meet(Value, Math.Min(Bound, Value), gap) || (IsGlobal && problem.IsDiscrete && problem.IsSolved);
+
+    /// <summary>Tries a point on the way to the master's optimum, and says whether anything was gained.</summary>
+    private bool Approach(double[] far)
+    {
+        double[] point = [.. far];
+        for (int j = 0; j < problem.First.Columns.Length; j++)
+            point[j] = Math.Min(Math.Max(far[j] + (1 - share) * (Center![j] - far[j]), lower[j]), upper[j]);
+        var trial = problem.TryRelaxed(point);
+        bool cutsOff = trial.Rows.Exists(row => Stages.Affine.IsViolated(row, far));
+        bool learnt = cutsOff && problem.Learn(trial, far), isBetter = trial.Value < Value, isWhole = share == 1;
+        if (isBetter)
+        {
+            (Center, Value) = (point, trial.Value);
+            problem.Master.Prune(solves: 5);
+        }
+        share = !learnt ? 1 : Math.Clamp(share * (isBetter ? 1.25 : 0.8), LeastShare, MostShare);
+        return learnt || !isWhole;
     }
 
     private bool Widen(double factor) => (Radius *= factor) < Vast;

@@ -97,7 +97,7 @@ public sealed unsafe class LazySearch
             waiting.AddRange(rows.Separate(point));
         bool violated = waiting.Exists(cut => Violates(point, cut));
         foreach (var cut in violated ? waiting : [])
-            model.AddLinear(model.Select(cut.Columns), cut.Values, double.NegativeInfinity, cut.Upper);
+            model.AddCut(cut);
         waiting.Clear();
         Tighten();
         return violated ? ConstraintAdded : Feasible;

@@ -109,6 +109,15 @@ internal static unsafe partial class ScipApi
     public static partial int SCIPaddCons(nint scip, nint constraint);
 
     [LibraryImport(Library)]
+    public static partial int SCIPsetConsRemovable(nint scip, nint constraint, uint removable);
+
+    [LibraryImport(Library)]
+    public static partial int SCIPsetConsPropagated(nint scip, nint constraint, uint propagated);
+
+    [LibraryImport(Library)]
+    public static partial int SCIPsetConsInitial(nint scip, nint constraint, uint initial);
+
+    [LibraryImport(Library)]
     public static partial int SCIPreleaseCons(nint scip, ref nint constraint);
 
     [LibraryImport(Library)]

@@ -124,6 +124,17 @@ internal sealed unsafe class ScipModel : IDisposable
         Add(row);
     }
 
+    /// <summary>One of many cuts, which leaves the relaxation while it is slack and comes back when violated.</summary>
+    public void AddCut(Cut cut)
+    {
+        Check(SCIPcreateConsBasicLinear(
+            scip, out nint row, ""u8, cut.Columns.Length, Select(cut.Columns), cut.Values, -Infinity, Clip(cut.Upper)));
+        Check(SCIPsetConsRemovable(scip, row, 1));
+        Check(SCIPsetConsPropagated(scip, row, 0));
+        Check(SCIPsetConsInitial(scip, row, 0));
+        Add(row);
+    }
+
     public void Dispose()
     {
         if (scip != 0)
