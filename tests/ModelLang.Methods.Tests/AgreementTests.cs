@@ -56,6 +56,10 @@ public class AgreementTests
     public void Nested_methods_agree_with_integer_stages(string method, bool listed) =>
         Agree(method, 10, new(3, 2) { Listed = listed, IntegerAll = true });
 
+    [Fact]
+    public void Sddp_brackets_the_optimum_with_integers_and_continuous_states() =>
+        Agree("sddp", 20, new(3, 2) { Mixed = true });
+
     [Theory]
     [InlineData(2, false)]
     [InlineData(3, false)]
@@ -93,8 +97,8 @@ public class AgreementTests
             var (whole, result) = (program.By("extensive"), program.By(method));
             string what =
                 $"seed {seed} ({whole.Outcome}; {result.Outcome} {result.Message} {string.Join(' ', result.Warnings)})";
-            Assert.True(
-                whole.Outcome == result.Outcome || (result.IsHeuristic && whole.Outcome == Outcome.Optimal), what);
+            bool mayStall = result.IsHeuristic || (shape.Mixed && result.Outcome == Outcome.Feasible);
+            Assert.True(whole.Outcome == result.Outcome || (mayStall && whole.Outcome == Outcome.Optimal), what);
             if (whole.Outcome == Outcome.Infeasible)
             {
                 Audit.Conflict(program, whole, what);

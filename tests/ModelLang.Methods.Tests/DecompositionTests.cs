@@ -48,10 +48,24 @@ public sealed class DecompositionTests : IDisposable
         Assert.Equal(Outcome.Optimal, result.Outcome);
         Assert.InRange(result.Bound, optimum * (1 - 2e-4), optimum + 1e-6);
         Assert.InRange(result.Objective, result.Bound, optimum * (1 + 2e-4));
-        Assert.Equal(stages > 5, result.ObjectiveMargin > 0);
+        // Whole stocks reach few states, so their value is exact on any tree.
+        Assert.Equal(!whole, result.ObjectiveMargin > 0);
         int[] path = [.. Enumerable.Range(0, stages - 1).Select(k => k * k % 3)];
         Assert.True(Solvers.ProgramMath.LinearViolation(Audit.Along(program, path),
             Audit.Follow(program, result, path)) < 1e-7);
+    }
+
+    [Fact]
+    public void Sddp_cuts_off_a_continuous_state_that_only_integers_make_infeasible()
+    {
+        // With x carried in, a lot of 2 or 4 must bring the stock to between 2.5 and 3. So x is at least 0.5, not 0.
+        var draft = new Draft();
+        int carried = draft.Column(1, 1, 0, 4), lot = draft.Column(2, 0, 0, 2, integer: true);
+        draft.Row(2, draft.Slot(2), 3, (carried, 1), (lot, 2));
+        var program = draft.Build(TableLevel.Equal(0, 2, 2.5));
+        var result = program.By("sddp");
+        Assert.Equal(("sddp", Outcome.Optimal), (result.Method, result.Outcome));
+        Audit.Close(0.5, result.Objective);
     }
 
     [Fact]

@@ -11,6 +11,9 @@ internal sealed record Shape(int Stages = 2, int Branches = 6)
     /// <summary>Every stage has integers, and only integers are handed on.</summary>
     public bool IntegerAll { get; init; }
 
+    /// <summary>Every stage has integers, and any column is handed on.</summary>
+    public bool Mixed { get; init; }
+
     public MeasureKind[] Kinds { get; init; } = [MeasureKind.Mean];
 }
 
@@ -36,7 +39,8 @@ internal sealed class RandomPrograms(int seed, Shape shape)
             List<int> own = [], handed = [];
             for (int k = random.Next(2, 5); k > 0; k--)
             {
-                bool integer = (shape.IntegerAll || (stage == 1 && shape.IntegerFirst)) && (k == 1 || Chance(0.6));
+                bool integer = (shape.IntegerAll || shape.Mixed || (stage == 1 && shape.IntegerFirst))
+                    && (k == 1 || Chance(0.6));
                 bool free = !integer && Chance(0.12), open = !integer && Chance(0.3);
                 double cost = open && Chance(0.9) ? random.Next(0, 6) : random.Next(-5, 6);
                 own.Add(draft.Column(

@@ -4,6 +4,9 @@ using ModelLang.Methods.Trees;
 
 namespace ModelLang.Methods.Multistage;
 
+/// <summary>A future and the state handed to it. With an outcome, this settles the next node's problem.</summary>
+internal readonly record struct Junction(int Depth, long Key, ulong State);
+
 /// <summary>
 /// The stages and their futures. On a listed tree each node has its own future. On independent levels the nodes of a
 /// stage share one, unless they differ in an outcome whose slots a later stage still reads.
@@ -79,6 +82,12 @@ internal sealed class FutureMap
             key = key * Program.Levels[level].Count + path[level];
         return key;
     }
+
+    public Junction After(ReadOnlySpan<int> path, double[] state) => new(path.Length, Key(path), Fingerprint.Of(state));
+
+    /// <summary>Equal for nodes that have the same problem.</summary>
+    public (Junction, int) Identity(ReadOnlySpan<int> path, double[] incoming) =>
+        path.IsEmpty ? (default, -1) : (After(path[..^1], incoming), path[^1]);
 
     public IEnumerable<int[]> Children(int[] path) => Tree.Next(path).Select(next => (int[])[.. path, next]);
 

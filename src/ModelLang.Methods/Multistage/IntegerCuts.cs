@@ -19,7 +19,8 @@ internal enum CutStrength
 /// </summary>
 internal static class IntegerCuts
 {
-    private const int LagrangianSteps = 8;
+    private const int LagrangianSteps = 8, SeparationSteps = 100;
+    private const double LeastDepth = 1e-6;
 
     /// <summary>For the node that the worker has just relaxed; null if its integers make it infeasible.</summary>
     public static (double[] Smooth, double[] Tight)? Of(
@@ -31,13 +32,13 @@ internal static class IntegerCuts
         if (exact.Columns is null)
             return null;
         double Gap(double[] function) => exact.Bound - Affine.At(function, state);
-        double enough = 1e-7 * (1 + Math.Abs(exact.Bound));
+        double enough = worker.Gap * (1 + Math.Abs(exact.Bound));
 
         double[] slope = best[..^1];
         int steps = strength == CutStrength.Lagrangian ? LagrangianSteps : 1;
         for (int step = 0; step < steps && Gap(best) > enough; step++)
         {
-            var settings = new SolveSettings { Gap = 1e-7, Stop = stop };
+            var settings = new SolveSettings { Gap = worker.Gap, Stop = stop };
             var answer = SoundSolver.SolvePart(WithFreeState(whole, model, slope), settings);
             if (answer.Status != SolveStatus.Optimal)
                 break;
@@ -52,6 +53,50 @@ internal static class IntegerCuts
         return (best, model.HasBinaryState && Gap(best) > 0 ? model.WithSpike(best, state, Gap(best)) : best);
     }
 
+    /// <summary>
+    /// A feasibility cut for a state at which the integers make a node infeasible; null if the state lies in the convex
+    /// hull of the feasible ones. It is a x &lt;= max { a z : z feasible }, with a found by cutting planes: an LP picks
+    /// the a that best parts the state from the feasible z met so far, and the maximization gives the next z.
+    /// </summary>
+    public static double[]? Excluding(ConicProgram whole, StageModel model, double[] state, StopSignal stop)
+    {
+        if (model.HasBinaryState)
+            return model.Excluding(state);
+        var parting = new ProgramBuilder();
+        double size = state.Select(Math.Abs).Append(1).Max();
+        for (int k = 0; k < state.Length; k++)
+        {
+            double reach = model.Bits.Contains(k) ? size : 1;
+            parting.AddColumn(-state[k], -reach, reach);
+        }
+        int support = parting.AddColumn(1, double.NegativeInfinity, double.PositiveInfinity);
+        int[] all = [.. Enumerable.Range(0, state.Length), support];
+        double[] slope = new double[state.Length];
+        double[]? best = null;
+        double depth = LeastDepth, hope = double.PositiveInfinity;
+        var settings = new SolveSettings { Gap = 1e-9, Stop = stop };
+        for (int step = 0; step < SeparationSteps && depth < 0.99 * hope; step++)
+        {
+            var far = SoundSolver.SolvePart(WithFreeState(whole.WithoutObjective(), model, slope), settings);
+            stop.ThrowIfRaised();
+            if (far.Status == SolveStatus.Infeasible)
+                return [.. new double[state.Length], 1];
+            if (far.Columns is null)
+                break;
+            double found = far.Status == SolveStatus.Optimal ? Affine.At([.. slope, far.Bound], state) : 0;
+            if (found > depth)
+                (best, depth) = ([.. slope, far.Bound], found);
+            parting.AddRow(all, [.. far.Columns.AsSpan(0, state.Length), -1], double.NegativeInfinity, 0);
+            if (far.Ray is { } ray)
+                parting.AddRow(all.AsSpan(..^1), ray.AsSpan(0, state.Length), double.NegativeInfinity, 0);
+            if (SoundSolver.SolvePart(parting.Build(), settings) is not { Status: SolveStatus.Optimal } next)
+                break;
+            (slope, hope) = (next.Columns![..^1], -next.Objective);
+        }
+        stop.ThrowIfRaised();
+        return best;
+    }
+
     private static ConicProgram WithFreeState(ConicProgram whole, StageModel model, double[] slope)
     {
         double[] cost = [.. whole.Cost], lower = [.. whole.ColumnLower], upper = [.. whole.ColumnUpper];
@@ -62,6 +107,7 @@ internal static class IntegerCuts
             (lower[k], upper[k]) = (model.Program.ColumnLower[k], model.Program.ColumnUpper[k]);
             integer[k] = model.Index.Template.IsInteger[model.Incoming[k]];
         }
-        return whole with { Cost = cost, ColumnLower = lower, ColumnUpper = upper, IsInteger = integer };
+        var free = whole with { Cost = cost, ColumnLower = lower, ColumnUpper = upper, IsInteger = integer };
+        return new ProgramBuilder(free).AddCuts(model.StateRows).Build();
     }
 }

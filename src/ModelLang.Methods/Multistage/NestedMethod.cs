@@ -8,7 +8,7 @@ namespace ModelLang.Methods.Multistage;
 
 /// <summary>
 /// Nested Benders and SDDP, which differ only in the forward pass: the whole tree, or sampled paths. The root's value
-/// is the bound. The policy's value is exact if the tree can be walked, and simulated otherwise.
+/// is the bound. The policy's value is exact if the tree or its lattice can be walked, and simulated otherwise.
 /// </summary>
 internal sealed class NestedMethod : IDisposable
 {
@@ -64,7 +64,7 @@ internal sealed class NestedMethod : IDisposable
         {
             if (CanWalk(map.Program))
                 Walk();
-            else
+            else if (linear || !WalkMerged())
                 Simulate();
         }
         catch (OperationCanceledException)
@@ -122,6 +122,32 @@ internal sealed class NestedMethod : IDisposable
 
             for (int k = 0; k < between && !infeasible; k++)
                 Backward(Sample([]));
+        }
+    }
+
+    // False if the policy reaches too many states.
+    private bool WalkMerged()
+    {
+        while (true)
+        {
+            var (cuts, before) = (map.Freeze(), bound);
+            if (Lattice.Walk(map, Forward) is not { } lattice)
+                return infeasible;
+            if (lattice.Sweep.IsFeasible && lattice.Value < value)
+            {
+                lastGain = RunContext.Meet(lattice.Value, value, context.Gap / 10) ? lastGain : iteration;
+                (value, policy) = (lattice.Value, new CutPolicy(cuts, passes.Box, context).Knowing(lattice.Sweep));
+                Report();
+            }
+            if (infeasible || IsSolved)
+                return true;
+            // A forward pass costs as much as stronger cuts do, so weak ones are kept only while they gain much.
+            if (!IsStrongest && bound - before < 0.2 * (Math.Min(value, lattice.Value) - bound))
+                passes.Strength++;
+            int added = Backward(lattice.Worst(PathsPerPass));
+            added = added > 0 ? added : Backward(lattice.Sweep);
+            if ((added == 0 || (iteration - lastGain > Patience && !(converges && IsStrongest))) && !Escalate(added))
+                return true;
         }
     }
 

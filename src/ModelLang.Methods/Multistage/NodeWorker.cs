@@ -44,6 +44,11 @@ internal sealed class NodeWorker(StageModel model, RunContext context) : IDispos
 
     public NodeSolver Solver { get; } = new(model);
 
+    /// <summary>The gap of a node's search. The gaps of all stages add up in the bound.</summary>
+    public double Gap => context.Gap < 1e-3
+        ? Math.Min(context.Gap / 100, 1e-6)
+        : context.Gap / (20 * model.Index.Program.Stages);
+
     public void Dispose() => Solver.Dispose();
 
     public SolveStatus Relax(ReadOnlySpan<int> path, double[] state, Future future, Hint? hint, StopSignal stop)
@@ -106,8 +111,7 @@ internal sealed class NodeWorker(StageModel model, RunContext context) : IDispos
     /// <summary>An answer with a point and a bound, or one that says infeasible.</summary>
     public Solution SolveExactly(ConicProgram program, StopSignal stop)
     {
-        var settings = new SolveSettings { Gap = Math.Min(context.Gap / 100, 1e-6), Stop = stop };
-        var answer = SoundSolver.SolvePart(program, settings);
+        var answer = SoundSolver.SolvePart(program, new() { Gap = Gap, Stop = stop });
         stop.ThrowIfRaised();
         return answer.Status == SolveStatus.Infeasible || (answer.Columns is not null && double.IsFinite(answer.Bound))
             ? answer

@@ -7,7 +7,11 @@ namespace ModelLang.Methods.Multistage;
 internal sealed record Visit(int[] Path, Decision Decision, double[] State);
 
 /// <summary>The visits by stage, from 0 for stage 1; and whether every node asked for was feasible.</summary>
-internal sealed record Sweep(List<List<Visit>> Stages, bool IsFeasible);
+internal sealed record Sweep(List<List<Visit>> Stages, bool IsFeasible)
+{
+    public Visit? Parent(int[] path) =>
+        path.Length == 0 ? null : Stages[path.Length - 1].Find(visit => path.AsSpan().StartsWith(visit.Path));
+}
 
 /// <summary>The forward and backward passes over part of the tree, the nodes of a stage in parallel.</summary>
 internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
@@ -34,18 +38,20 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
         bool feasible = true;
         for (int stage = 1; stage <= map.Program.Stages; stage++)
         {
-            double[][] results = context.Workers.Map(open.Count, Inputs(open), (task, worker) =>
-                workers[worker][stage].Decide(open[task].Path, open[task].State, map[open[task].Path], Box,
+            var tasks = open.DistinctBy(node => map.Identity(node.Path, node.State)).ToList();
+            double[][] results = context.Workers.Map(tasks.Count, Inputs(tasks), (task, worker) =>
+                workers[worker][stage].Decide(tasks[task].Path, tasks[task].State, map[tasks[task].Path], Box,
                     context.Stop)?.Pack() ?? []);
+            var decided = tasks.Zip(results).Where(pair => pair.Second.Length > 0).ToDictionary(
+                pair => map.Identity(pair.First.Path, pair.First.State), pair => Decision.Unpack(pair.Second));
+            feasible &= decided.Count == tasks.Count;
             List<Visit> visits = [];
-            for (int k = 0; k < results.Length; k++)
+            foreach (var (path, state) in open)
             {
-                feasible &= results[k].Length > 0;
-                if (results[k].Length == 0)
+                if (!decided.TryGetValue(map.Identity(path, state), out var decision))
                     continue;
-                var decision = Decision.Unpack(results[k]);
-                map[open[k].Path].Hint = decision.Hint;
-                visits.Add(new(open[k].Path, decision, StateAfter(map.Models[stage], decision)));
+                map[path].Hint = decision.Hint;
+                visits.Add(new(path, decision, StateAfter(map.Models[stage], decision)));
             }
             stages.Add(visits);
             if (stage < map.Program.Stages)
@@ -55,7 +61,7 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
     }
 
     public static double[] StateAfter(StageModel model, Decision decision) =>
-        Array.ConvertAll(model.Outgoing, column => decision.Columns[column]);
+        Array.ConvertAll(model.Outgoing, column => decision.Columns[column] + 0.0);
 
     /// <summary>
     /// Cuts each visit's future at its state, from the last stage back, and returns how many cuts were new.
@@ -65,8 +71,7 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
         int added = 0;
         for (int stage = map.Program.Stages - 1; stage >= 1; stage--)
         {
-            var visits = sweep.Stages[stage - 1].DistinctBy(visit => (map.Key(visit.Path), Fingerprint.Of(visit.State)))
-                .ToList();
+            var visits = sweep.Stages[stage - 1].DistinctBy(visit => map.After(visit.Path, visit.State)).ToList();
             var tasks = visits.SelectMany(visit => Enumerable.Range(0, map[visit.Path].Latest.Length)
                 .Select(group => (visit, group))).ToList();
             double[][] results = context.Workers.Map(
@@ -108,10 +113,11 @@ internal sealed class Passes(FutureMap map, RunContext context) : IDisposable
                 : IntegerCuts.Of(worker, model, future, state, Strength, context.Stop);
             if (cuts is not var (one, other))
             {
-                return model.HasBinaryState
-                    ? [Infeasible, path[^1], .. model.Excluding(state)]
-                    : throw new UndecidedException(
-                        $"integers make stage {model.Stage} infeasible, and its state is not binary");
+                double[] cut = IntegerCuts.Excluding(worker.Whole(future), model, state, context.Stop)
+                    ?? throw new UndecidedException(
+                        $"integers make stage {model.Stage} infeasible at a state between feasible ones, "
+                        + "which no cut excludes unless --grid makes the state binary");
+                return [Infeasible, path[^1], .. cut];
             }
             double probability = map.Program.Levels[visit.Path.Length].Probability(path[^1]);
             Affine.Add(smooth, probability, one);

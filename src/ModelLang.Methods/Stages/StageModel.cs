@@ -67,6 +67,9 @@ internal sealed class StageModel
     /// </summary>
     public bool HasBinaryState { get; }
 
+    /// <summary>The earlier stages' constant rows on the incoming state alone, which every state meets.</summary>
+    public Cut[] StateRows => field ??= [.. RowsOnState()];
+
     /// <summary>
     /// Adds height * (1 - Hamming distance from a binary state): height there, and at most 0 elsewhere.
     /// </summary>
@@ -156,6 +159,26 @@ internal sealed class StageModel
             }
         }
         return found;
+    }
+
+    private IEnumerable<Cut> RowsOnState()
+    {
+        var template = index.Template;
+        var (start, columns, values) = template.Rows;
+        foreach (int r in index.Rows[..Stage].SelectMany(rows => rows))
+        {
+            if (!Enumerable.Range(start[r], start[r + 1] - start[r])
+                .All(p => local.ContainsKey(columns[p]) && index.Slot(SlotTarget.Coefficient, p) < 0))
+            {
+                continue;
+            }
+            var range = start[r]..start[r + 1];
+            int[] own = Local(columns[range]);
+            if (index.Slot(SlotTarget.RowUpper, r) < 0 && double.IsFinite(template.RowUpper[r]))
+                yield return new(own, values[range], template.RowUpper[r]);
+            if (index.Slot(SlotTarget.RowLower, r) < 0 && double.IsFinite(template.RowLower[r]))
+                yield return new(own, Array.ConvertAll(values[range], x => -x), -template.RowLower[r]);
+        }
     }
 
     private int[] Local(int[] columns) => Array.ConvertAll(columns, column => local[column]);
