@@ -25,11 +25,13 @@ internal sealed class Equilibration
         WeighTriangles(problem.Cones);
 
         // Scaling rows up and columns down by one factor changes only b and q.
-        double side = TypicalSize(Times(WithoutNoise(problem.B), Rows, 1));
+        double[] sides = Times(WithoutNoise(problem.B), Rows, 1);
+        double side = TypicalSize(sides, LargestDemand(problem.Cones, sides));
         Vectors.Scale(1 / side, Rows);
         Vectors.Scale(side, Columns);
         double[] curvature = problem.P?.Scaled(Columns, Columns).Diagonal() ?? [];
-        Objective = 1 / TypicalSize([.. Times(WithoutNoise(problem.Q), Columns, 1), .. curvature]);
+        double[] costs = Times(WithoutNoise(problem.Q), Columns, 1);
+        Objective = 1 / TypicalSize([.. costs, .. curvature], Vectors.Largest(costs) / 100);
         for (int j = 0; j < curvature.Length; j++)
         {
             if (Objective * curvature[j] > 1 || columnSize[j] == 0)
@@ -89,15 +91,41 @@ internal sealed class Equilibration
         return Array.ConvertAll(values, value => Math.Abs(value) < noise ? 0 : value);
     }
 
+    /// <summary>How far the sides lie outside their cones, which keeps every feasible point from the origin.</summary>
+    private static double LargestDemand(ConeBlock[] cones, double[] sides)
+    {
+        double most = 0;
+        int first = 0;
+        foreach ((ConeType type, int count) in cones)
+        {
+            ReadOnlySpan<double> own = sides.AsSpan(first, count);
+            double Diagonal(int r) => sides[first + PackedSymmetric.Size(r + 1) - 1];
+            for (int i = 0, r = 0, c = 0; i < count; i++)
+            {
+                most = Math.Max(most, type switch
+                {
+                    ConeType.Zero => Math.Abs(own[i]),
+                    ConeType.SecondOrder when i > 0 => Math.Abs(own[i]) - own[0],
+                    ConeType.Semidefinite when c < r => Math.Abs(own[i]) / 2 - (Diagonal(r) + Diagonal(c)) / 2,
+                    _ => -own[i],
+                });
+                (r, c) = c < r ? (r, c + 1) : (r + 1, 0);
+            }
+            first += count;
+        }
+        return most;
+    }
+
     /// <summary>
-    /// The median size of the entries that are not zero, which a few huge bounds or penalties do not move.
+    /// The median size of the entries, which a few huge bounds or penalties do not move. Those that vanish beside a
+    /// size that surely matters do not count, however many they are.
     /// </summary>
-    private static double TypicalSize(double[] values)
+    private static double TypicalSize(double[] values, double sure)
     {
         int count = 0;
         foreach (double value in values)
         {
-            if (value != 0)
+            if (Math.Abs(value) > 1e-8 * sure)
                 values[count++] = Math.Abs(value);
         }
         Array.Sort(values, 0, count);

@@ -5,7 +5,9 @@ namespace ModelLang.Conic;
 /// </summary>
 internal sealed class Termination(Equilibration scaling, ConeSettings settings)
 {
-    /// <summary>A certificate with this error rules out every scaled point of norm below its reciprocal.</summary>
+    /// <summary>
+    /// A certificate with this error rules out every point below its reciprocal times the size of the data.
+    /// </summary>
     private const double CertificateTarget = 1e-11, CertificateTolerance = 1e-8;
 
     private readonly ConeProblem problem = scaling.Scaled;
@@ -109,12 +111,25 @@ internal sealed class Termination(Equilibration scaling, ConeSettings settings)
     private void OfferCertificates(Iterate point)
     {
         if (Descent(problem.B, point.Z) is > 0 and var excess)
-            infeasible.Offer(point, Vectors.Largest(az) / excess);
+            infeasible.Offer(point, Vectors.Largest(az) * Reach(problem.B, point.Z) / excess);
         if (Descent(problem.Q, point.X) is > 0 and var gain)
         {
             Vectors.Add(1, point.S, ax);
-            unbounded.Offer(point, Math.Max(Vectors.Largest(ax), Vectors.Largest(px)) / gain);
+            double residual = Math.Max(Vectors.Largest(ax), Vectors.Largest(px));
+            unbounded.Offer(point, residual * Reach(problem.Q, point.X) / gain);
         }
+    }
+
+    /// <summary>
+    /// The size of the data that a certificate rests on, and so of the points that it must rule out. Beside huge data
+    /// any direction has a small residual.
+    /// </summary>
+    private static double Reach(double[] data, double[] direction)
+    {
+        double most = 0;
+        for (int k = 0; k < data.Length; k++)
+            most = Math.Max(most, Math.Abs(data[k] * direction[k]));
+        return Math.Max(1, most / Vectors.Largest(direction));
     }
 
     /// <summary>Minus the inner product, less what rounding could account for.</summary>

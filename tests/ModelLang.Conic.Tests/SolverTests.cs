@@ -55,6 +55,29 @@ public class SolverTests
     });
 
     [Theory]
+    [InlineData(1e-9)]
+    [InlineData(1e-11)]
+    [InlineData(1e-13)]
+    public void Many_tiny_sides_do_not_set_the_scale(double tiny) => Assert.All(Enumerable.Range(0, 100), seed =>
+    {
+        // Each new column is at least a tiny number, as where another solve's noise has become data.
+        const int Added = 60;
+        (ConeProblem problem, double optimum) = Mixed(seed).Solvable();
+        (int[] start, int[] columns, double[] values) = problem.A;
+        var rows = new SparseMatrix(
+            [.. start, .. Enumerable.Range(start[^1] + 1, Added)],
+            [.. columns, .. Enumerable.Range(problem.Q.Length, Added)],
+            [.. values, .. Enumerable.Repeat(-1.0, Added)]);
+        ConeSolution found = ConeSolver.Solve(new ConeProblem(
+            [.. problem.Q, .. Enumerable.Repeat(1.0, Added)],
+            rows,
+            [.. problem.B, .. Enumerable.Repeat(-tiny, Added)],
+            [.. problem.Cones, new(ConeType.NonNegative, Added)]));
+        Assert.Equal(ConeStatus.Optimal, found.Status);
+        Assert.Equal(optimum, found.Accuracy.PrimalObjective, 1e-5 * Math.Max(1, Math.Abs(optimum)));
+    });
+
+    [Theory]
     [InlineData(1e2)]
     [InlineData(1e4)]
     [InlineData(1e6)]
