@@ -97,7 +97,7 @@ type CompiledModel internal (world: Declarations, lowered: Lowering.Lowered) =
             let withSets (sets: Uncertainty.WorstCases) =
                 let known (column: int) =
                     if lowered.Emitted.ColumnOf column < 0 then nan else solution.FirstValue column
-                let found, (violation, what) = sets.Read(known, diagnostics)
+                let found, (violation, what) = sets.Read(lowered.Emitted, policy, known, diagnostics)
                 worstCases.AddRange found
                 let verdict = Verification.run lowered solution
                 if violation <= verdict.LargestViolation then

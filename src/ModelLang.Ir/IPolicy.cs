@@ -9,4 +9,7 @@ public interface IPolicy
     /// the objective's rate of change with the row's bounds, integers fixed, or NaN where that is not known.
     /// </summary>
     void Follow(ReadOnlySpan<int> path, Span<double> columns, Span<double> duals);
+
+    /// <summary>For a program with one stage, a point of the dual cone by cone row; null if it is not known.</summary>
+    double[]? ConeDuals => null;
 }

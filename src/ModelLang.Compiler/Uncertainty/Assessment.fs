@@ -16,7 +16,7 @@ let Nearness = 1e-4
 [<NoComparison; NoEquality>]
 type Assessed =
     {
-        /// Infinite if some outcome has no recourse.
+        /// Infinite if some outcome has no recourse, -infinity if the set is empty, and NaN if the solver failed.
         Value: float
         /// The size of the terms that make up the value.
         Size: float
@@ -30,6 +30,43 @@ type Assessed =
         |> Option.exists (fun witness ->
             witness.Violation <= Nearness && abs (witness.Value - this.Value) <= Nearness * max 1.0 this.Size)
 
+    /// No distribution was found that lies in the set and gives at least the value.
+    member this.FallsShort: bool =
+        this.Witness
+        |> Option.exists (fun witness ->
+            not (witness.Violation <= Nearness && witness.Value >= this.Value - Nearness * max 1.0 this.Size))
+
+let private valued (counterpart: ICounterpart) (solved: Solved) (value: float) (origin: Provenance) : Assessed =
+    let size = pairs counterpart.Value |> Array.sumBy (fun (column, weight) -> abs (weight * solved.Value column))
+    {
+        Value = value
+        Size = max (abs value) (if Double.IsNaN size then 0.0 else min size (100.0 * max 1.0 (abs value)))
+        Witness = None
+        Broken = 0.0, origin
+    }
+
+/// The bound that the lowered program's own answer proves, if all the columns of its value are known.
+let bounded (counterpart: ICounterpart) (solved: Solved) (origin: Provenance) : Assessed option =
+    Some(valued counterpart solved (Atoms.valueAt solved.Value counterpart.Value) origin)
+    |> Option.filter (fun found -> Double.IsFinite found.Value)
+
+/// That bound, if the answer's multipliers give a distribution of the set that reaches it. Nothing is then left to
+/// solve again. Where cases are missing, the distribution may give more, up to what is `claimed`.
+let certified (counterpart: ICounterpart) (solved: Solved) (claimed: float) (origin: Provenance) : Assessed option =
+    bounded counterpart solved origin
+    |> Option.filter (fun _ -> not (counterpart.HasRobustRows || isNull solved.Answer.RowDuals))
+    |> Option.bind (fun found ->
+        let witness, room = counterpart.Witness solved, Logic.Tolerance * max 1.0 found.Size
+        let most = if counterpart.Grows then max claimed found.Value else found.Value
+        if
+            witness.Violation <= Logic.Tolerance
+            && witness.Value >= found.Value - room
+            && witness.Value <= most + room
+        then
+            Some { found with Value = max found.Value (min most witness.Value); Witness = Some witness }
+        else
+            None)
+
 let private attempt
     (draft: Draft)
     (own: int[])
@@ -37,6 +74,7 @@ let private attempt
     (recipe: Recipes.Recipe)
     (cases: float[] seq)
     (isClosed: bool)
+    (rules: float[])
     (slack: float)
     : Assessed =
     let scratch, columns, broken = Scratch.draft draft, draft.Columns, ref (0.0, draft.Origin)
@@ -51,7 +89,8 @@ let private attempt
     let report (size: float) (origin: Provenance) =
         if not (size <= fst broken.Value) then
             broken.Value <- size, origin
-    let counterpart = recipe.Write { Draft = scratch; Decision = copier.Column; Report = Some report; Slack = slack }
+    let counterpart =
+        recipe.Write { Draft = scratch; Decision = copier.Column; Report = Some report; Slack = slack; Rules = rules }
     Seq.iter counterpart.Add (if isClosed then cases else counterpart.Seed())
     let rec solve (rounds: int) =
         let solved = minimize draft.Settings.Solver 1e-9 scratch counterpart.Value
@@ -66,26 +105,24 @@ let private attempt
     let solved = solve 10_000
     match solved.Answer.Status with
     | SmallStatus.Optimal ->
-        let size = pairs counterpart.Value |> Array.sumBy (fun (column, weight) -> abs (weight * solved.Value column))
-        let witness = if isNull solved.Answer.RowDuals then None else Some(counterpart.Witness solved)
-        {
-            Value = solved.Answer.Objective
-            Size =
-                max
-                    (abs solved.Answer.Objective)
-                    (if Double.IsNaN size then 0.0 else min size (100.0 * max 1.0 (abs solved.Answer.Objective)))
-            Witness = witness
+        { valued counterpart solved solved.Answer.Objective draft.Origin with
+            Witness = if isNull solved.Answer.RowDuals then None else Some(counterpart.Witness solved)
             Broken = broken.Value
         }
     | status ->
         {
-            Value = (if status = SmallStatus.Infeasible then infinity else nan)
+            Value =
+                match status with
+                | SmallStatus.Infeasible -> infinity
+                | SmallStatus.Unbounded -> -infinity
+                | _ -> nan
             Size = 0.0
             Witness = None
             Broken = broken.Value
         }
 
 /// `own` are the thresholds, which stay free. With `isClosed` the cases are all that matter; else more are sought.
+/// Affine recourse follows the `rules`, if there are any.
 let run
     (draft: Draft)
     (own: int[])
@@ -93,10 +130,11 @@ let run
     (recipe: Recipes.Recipe)
     (cases: float[] seq)
     (isClosed: bool)
+    (rules: float[])
     : Assessed =
     // The decisions are only as exact as the solver that found them.
     [ 0.0; 1e-8; Logic.Tolerance ]
-    |> Seq.map (attempt draft own valueOf recipe cases isClosed)
+    |> Seq.map (attempt draft own valueOf recipe cases isClosed rules)
     |> Seq.cache
     |> fun attempts ->
         attempts

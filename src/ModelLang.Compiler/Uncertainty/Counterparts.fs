@@ -59,7 +59,11 @@ type Node(value: Affine, guards: Condition list, pass: Solved -> float -> unit, 
 type private Mover = { Gain: Affine; Row: int; mutable Room: float }
 
 /// The multiplier of a row `a <= 0`, which is 0 if the row was not needed.
-let multiplier (solved: Solved) (row: int) : float = if row < 0 then 0.0 else max 0.0 -solved.Answer.RowDuals[row]
+let multiplier (solved: Solved) (row: int) : float =
+    if row < 0 || row >= solved.Answer.RowDuals.Length then
+        0.0
+    else
+        max 0.0 -solved.Answer.RowDuals[row]
 
 /// A law with the mean and the second moments of a hull's point: two atoms on an interval, and two for each axis else.
 let private spread (lifted: Lifted) (point: Search.Outcome) : Law =
@@ -133,6 +137,7 @@ type Writer(draft: Draft, set: Ambiguity, decision: int -> Affine) =
     let nodes = ResizeArray<Node>()
     let shared = Dictionary<Shape, Dictionary<float[], Node>>(HashIdentity.Reference)
     let movers = Dictionary<float[], Mover>(byNumbers)
+    let drifts = ResizeArray<Solved -> Search.Outcome>()
     let define (span: ModelLang.Syntax.Span) (atom: Atom) =
         Affine.column (draft.Columns.Define(draft.OriginFor "term", atom, span))
     let outer =
@@ -201,11 +206,13 @@ type Writer(draft: Draft, set: Ambiguity, decision: int -> Affine) =
                         Affine.column (draft.NewColumn("gain", 0.0, infinity, 1))
                     else
                         Affine.constant 0.0
-                {
-                    Gain = above
-                    Row = draft.AddRow("gain", draft.Bound(Side.Above, Affine.subtract gain above), -infinity, 0.0)
-                    Room = 0.0
-                })
+                let row = draft.AddRow("gain", draft.Bound(Side.Above, Affine.subtract gain above), -infinity, 0.0)
+                let mover = { Gain = above; Row = row; Room = 0.0 }
+                if Double.IsInfinity edge then
+                    drifts.Add(fun solved ->
+                        let flow = if mover.Room > Negligible then 0.0 else multiplier solved row
+                        [| shape.Column, float (sign edge) * flow |])
+                mover)
 
     let interval (segment: Segment) (group: int) (weight: int -> Affine) : Node =
         let parameter (column: int) = set.Groups[group].Centre[column]
@@ -288,9 +295,15 @@ type Writer(draft: Draft, set: Ambiguity, decision: int -> Affine) =
                 hull.System.Inner
                 |> Array.map (fun (column, place) -> column, inBounds column (scaled solved mass place / mass))
             if hull.Spreads then spread lifted point else [ 1.0, point ]
-        node value [] (fun _ _ -> ()) law
+        let made, rows = node value [] (fun _ _ -> ()) law, draft.Rows.Count
+        drifts.Add(fun solved ->
+            if made.Mass > Negligible || rows > solved.Answer.RowDuals.Length then
+                [||]
+            else
+                hull.System.Inner |> Array.map (fun (column, place) -> column, scaled solved 0.0 place))
+        made
 
-    member private this.Union(parts: Node[]) : Node =
+    member this.Union(parts: Node[]) : Node =
         let above = Affine.column (draft.NewColumn("largest", -infinity, infinity, 1))
         let rows =
             parts
@@ -306,6 +319,16 @@ type Writer(draft: Draft, set: Ambiguity, decision: int -> Affine) =
                     part.Mass <- part.Mass + multiplier solved row)
             (fun solved _ -> mixture [ for row, part in rows -> multiplier solved row, (fun () -> part.Law solved) ])
 
+    /// Of parts on different randoms.
+    member _.Sum(constant: Affine, parts: Node[]) : Node =
+        node
+            (Affine.sum (Array.append [| constant |] (Array.map (fun (part: Node) -> part.Value) parts)))
+            (Array.foldBack (fun (part: Node) rest -> part.Guards @ rest) parts [])
+            (fun _ mass ->
+                for part in parts do
+                    part.Mass <- part.Mass + mass)
+            (fun solved _ -> parts |> Array.fold (fun law part -> couple law (part.Law solved)) [ 1.0, [||] ])
+
     /// At least the form's largest value over the shape, for a group's centre, and able to equal it.
     member this.Above(shape: Shape, group: int, weight: int -> Affine) : Node =
         let centre = set.Groups[group].Centre
@@ -318,14 +341,7 @@ type Writer(draft: Draft, set: Ambiguity, decision: int -> Affine) =
             cached (cached shared shape (fun () -> Dictionary byNumbers)) key make
         match shape.Outline with
         | Outline.Product factors ->
-            let parts = factors |> Array.map (fun factor -> this.Above(factor, group, weight))
-            node
-                (parts |> Seq.map _.Value |> Affine.sum)
-                (parts |> Seq.collect _.Guards |> Seq.toList)
-                (fun _ mass ->
-                    for part in parts do
-                        part.Mass <- part.Mass + mass)
-                (fun solved _ -> parts |> Array.fold (fun law part -> couple law (part.Law solved)) [ 1.0, [||] ])
+            this.Sum(Affine.constant 0.0, factors |> Array.map (fun factor -> this.Above(factor, group, weight)))
         | Outline.Point(pins, guards) ->
             let outcome = Search.valuesAt lifted pins (fun column -> centre[column]) shape.Features
             let copier = lazy (within (fun column -> pins.TryFind column |> Option.orElse (centre.TryFind column)))
@@ -347,3 +363,6 @@ type Writer(draft: Draft, set: Ambiguity, decision: int -> Affine) =
     member _.Spread(solved: Solved) : unit =
         for k in nodes.Count - 1 .. -1 .. 0 do
             nodes[k].Pass solved
+
+    /// After that, the means that the multipliers move along rays where there is no mass to carry them.
+    member _.Drifts(solved: Solved) : Search.Outcome[] = drifts.ToArray() |> Array.map (fun drift -> drift solved)

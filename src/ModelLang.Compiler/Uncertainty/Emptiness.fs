@@ -131,6 +131,7 @@ let private tester (draft: Draft) (set: StatedSet) (conditions: Requirement[]) :
                         Decision = decision >> Affine.constant
                         Report = Some(fun _ _ -> ())
                         Slack = 0.0
+                        Rules = [||]
                     },
                     1.0
                 )

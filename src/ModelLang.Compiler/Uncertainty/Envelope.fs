@@ -29,11 +29,14 @@ let pieces
     let place = features |> Array.mapi (fun k feature -> feature, k) |> dict
     let cone = DoubleDescription(features.Length + 2, 20 * most, 2e5 * float most)
     cone.Cut([| scale, 1.0 |], false)
+    // Each corner of the box takes a solve.
+    let sides = box |> Array.filter (fun range -> range.Low < range.High && Double.IsFinite(range.High - range.Low))
+    cone.HasGivenUp <- 2.0 ** float sides.Length > float most
     for k, range in Array.indexed box do
         for sign, edge in [ 1.0, range.Low; -1.0, range.High ] |> List.filter (snd >> Double.IsFinite) do
             cone.Cut([| k, sign; scale, -sign * edge |], false)
     let found, lines = ResizeArray<Probe>(), HashSet<float[]>(HashIdentity.Reference)
-    let solves, isLost = ref 0, ref false
+    let solves, isLost = ref 0, ref cone.HasGivenUp
     let below (form: Affine) =
         let plane = fixing form in
         [|

@@ -15,6 +15,8 @@ type internal Written =
         Recipe: Recipes.Recipe
         Counterpart: ICounterpart
         Cases: ResizeArray<float[]>
+        /// The row that puts its value below the term, or -1.
+        Row: int
         /// What a unit of the term costs if only the objective holds it, and otherwise infinity.
         Price: float
     }
@@ -57,6 +59,8 @@ type internal Growth(draft: Draft, all: Written[], emit: unit -> Emit.Emitted, f
                     columns[k] <- own[master.ColumnOf(first.Kept k)]
                 for k in 0 .. min duals.Length prices.Length - 1 do
                     duals[k] <- prices[k]
+          interface Certificate.IFromMaster with
+              member _.Master = master, policy
         }
 
     /// Some search was only local, so the worst case may be worse than the answer says.

@@ -206,6 +206,12 @@ type internal ICounterpart =
     abstract Separate: value: (int -> float) * allowance: float * isThorough: bool -> Finding
     abstract Witness: Scratch.Solved -> Witness
 
+    /// It has rows that must hold in every outcome, which no distribution tests.
+    abstract HasRobustRows: bool
+
+    /// The columns of affine recourse.
+    abstract Rules: int[]
+
 /// How a counterpart's draft stands to the model's.
 [<NoComparison; NoEquality>]
 type internal Placement =
@@ -217,4 +223,6 @@ type internal Placement =
         Report: (float -> Provenance -> unit) option
         /// How far a row of the recourse may fall short, relative to its size.
         Slack: float
+        /// The coefficients of affine recourse, or none to leave them open.
+        Rules: float[]
     }

@@ -101,6 +101,8 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
         plan.Blocks
         |> Array.map (fun block ->
             block.Groups |> Array.map (fun _ -> ResizeArray<int * Choice<Node, Search.Outcome>>()))
+    let rays, ruleColumns = ResizeArray<int * Search.Outcome>(), ResizeArray<Affine>()
+    let mutable hasRobustRows = false
     let isMoved = placement.Report.IsNone && set.Limits.System.Parameters.Length > 0
 
     /// The coordinates whose worst law is known.
@@ -188,22 +190,38 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
                         price feature)
         )
 
+    let addNode (k: int) (group: int) (constant: Affine) (node: Node) : unit =
+        let excess = Affine.combine [ 1.0, constant; 1.0, node.Value; -1.0, bounds[k][group] ]
+        cases[k].[group].Add((writer.Require("worst", node.Guards, excess), Choice1Of2 node))
+
     let addLoss (k: int) (group: int) (pins: Pins) (slopes: Slopes) : unit =
         let block = plan.Blocks[k]
         if block.HasLoss then
-            let node = above (block.Shape pins) group slopes (priceOf block)
-            cases[k]
-                .[group].Add(
-                    (writer.Require(
-                        "worst",
-                        node.Guards,
-                        Affine.combine [ 1.0, slopes.Constant; 1.0, node.Value; -1.0, bounds[k][group] ]
-                     ),
-                     Choice1Of2 node)
-                )
+            addNode k group slopes.Constant (above (block.Shape pins) group slopes (priceOf block))
+
+    let addSplit (k: int) (split: Splitting.Split) : unit =
+        let block = plan.Blocks[k]
+        let shapes = Array.map block.ShapeOf split.Clusters
+        for shared, parts in split.Prices do
+            let common = table.Slopes(Affine.add shared block.Direct, placement.Decision)
+            let price (feature: int) =
+                match common.ByFeature.TryGetValue feature with
+                | true, slope -> Affine.add slope (priceOf block feature)
+                | _ -> priceOf block feature
+            let slopes = parts |> Array.map (Array.map (fun form -> table.Slopes(form, placement.Decision)))
+            for group in block.Groups do
+                draft.Settings.Cancellation.ThrowIfCancellationRequested()
+                let largest (shape: Shape) (pieces: Slopes[]) =
+                    match
+                        pieces |> Array.map (fun own -> writer.Sum(own.Constant, [| above shape group own price |]))
+                    with
+                    | [| only |] -> only
+                    | several -> writer.Union several
+                addNode k group common.Constant (writer.Sum(zero, Array.map2 largest shapes slopes))
 
     /// A limit holds on the whole support, even where no distribution has mass.
     let addLimit (block: LossBlock) (group: int) (pins: Pins) (slopes: Slopes) (origin: Provenance) : unit =
+        hasRobustRows <- true
         let touched = HashSet(set.Lifted.Leaves(slopes.ByFeature.Keys |> Seq.map Affine.column))
         let shape =
             set.Support.Shape(
@@ -247,27 +265,41 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
             writer.Require(origin.Block.Role, node.Guards, Affine.add slopes.Constant node.Value) |> ignore
             draft.Origin <- caller
 
-    /// The loss at an outcome, or its rate along a ray, with new copies of the recourse.
-    let lossAt (block: LossBlock) (pins: Pins) (outcome: Search.Outcome) (scale: float) : Affine =
-        let feature = reading outcome
+    let mayEnter (feature: int) = set.Lifted.IsCoordinate feature || set.Lifted.Monomials.ContainsKey feature
+
+    /// What is outside the recourse, at an outcome or along a ray.
+    let pricedAt (block: LossBlock) (outcome: Search.Outcome) (scale: float) : Affine =
         Affine.combine
             [
-                1.0, table.At(block.Direct, placement.Decision, feature, scale)
-                for recourse in block.Recourses pins do
-                    if scale > 0.0 || not (isCopied recourse) then
-                        1.0, (costOf recourse (copyOf recourse feature scale)).Constant
+                1.0, table.At(block.Direct, placement.Decision, reading outcome, scale)
                 for each, x in outcome do
                     x, priceOf block each
             ]
 
+    /// The loss at an outcome, or its rate along a ray, with new copies of the recourse.
+    let lossAt (block: LossBlock) (pins: Pins) (outcome: Search.Outcome) (scale: float) : Affine =
+        let feature = reading outcome
+        Affine.sum
+            [
+                pricedAt block outcome scale
+                for recourse in block.Recourses pins do
+                    if scale > 0.0 || not (isCopied recourse) then
+                        (costOf recourse (copyOf recourse feature scale)).Constant
+            ]
+
     let addCopies (k: int) (group: int) (outcome: Search.Outcome) (scale: float) : unit =
         let block = plan.Blocks[k]
-        for pins in (if scale > 0.0 then [| pinsOf block outcome |] else block.Pins.Value) do
-            let loss = lossAt block pins outcome scale
-            if block.HasLoss then
-                let row = writer.Require("worst", [], Affine.combine [ 1.0, loss; -scale, bounds[k][group] ])
-                if scale > 0.0 then
-                    cases[k].[group].Add((row, Choice2Of2 outcome))
+        // The recourse has no rate along a ray of other features, such as the distance from a centre.
+        let isIdle = scale = 0.0 && outcome |> Array.forall (fun (feature, x) -> x = 0.0 || not (mayEnter feature))
+        let losses =
+            if isIdle then
+                [| pricedAt block outcome 0.0 |]
+            else
+                (if scale > 0.0 then [| pinsOf block outcome |] else block.Pins.Value)
+                |> Array.map (fun pins -> lossAt block pins outcome scale)
+        for loss in (if block.HasLoss then losses else [||]) do
+            let row = writer.Require("worst", [], Affine.combine [ 1.0, loss; -scale, bounds[k][group] ])
+            if scale > 0.0 then cases[k].[group].Add((row, Choice2Of2 outcome)) else rays.Add((row, outcome))
 
     /// Each column is affine in all the set's own randoms that its block has.
     let addAffine (k: int) : unit =
@@ -282,6 +314,7 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
                              else
                                  coordinate.Column)
                 ]
+        hasRobustRows <- true
         let randoms = block.Clusters |> Array.collect _.Columns |> Array.filter declared.Contains
         let scaled (weight: float) (slopes: Slopes) =
             {
@@ -291,8 +324,29 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
         let constant (x: float) = { Constant = Affine.constant x; ByFeature = dict [] }
         let atLeastZero (slopes: Slopes) (origin: Provenance) =
             block.Groups |> Array.iter (fun group -> addLimit block group Map.empty (scaled -1.0 slopes) origin)
+        let isSolid =
+            placement.Report.IsNone
+            && set.Support.Shape(set.Support.Clusters, Map.empty).Factors
+               |> Array.forall (fun factor ->
+                   match factor.Outline with
+                   | Outline.Segment segment -> segment.Lower < segment.Upper
+                   | _ -> false)
+        // On a box with an interior, an equation holds term by term.
+        let isZero (slopes: Slopes) (origin: Provenance) =
+            let caller = draft.Origin
+            draft.Origin <- origin
+            for term in Seq.append [ slopes.Constant ] slopes.ByFeature.Values do
+                draft.AddRow(origin.Block.Role, term, 0.0, 0.0) |> ignore
+            draft.Origin <- caller
+        let fresh () =
+            ruleColumns.Add(
+                if placement.Rules.Length > 0 then
+                    Affine.constant placement.Rules[ruleColumns.Count]
+                else
+                    Affine.column (draft.NewColumn("rule", -infinity, infinity, 1))
+            )
+            ruleColumns[ruleColumns.Count - 1]
         let ofPart (recourse: Recourse) =
-            let fresh () = Affine.column (draft.NewColumn("rule", -infinity, infinity, 1))
             let rules =
                 recourse.Costs
                 |> Array.map (fun _ ->
@@ -310,8 +364,11 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
                             for column, weight in pairs row.Entries[0].Inner do
                                 scaled weight rules[column]
                         ]
-                for sign in (if row.Membership.IsZero then [ 1.0; -1.0 ] else [ 1.0 ]) do
-                    atLeastZero (sum [ scaled sign whole; constant placement.Slack ]) row.Origin
+                if row.Membership.IsZero && isSolid && Seq.forall set.Lifted.IsCoordinate whole.ByFeature.Keys then
+                    isZero whole row.Origin
+                else
+                    for sign in (if row.Membership.IsZero then [ 1.0; -1.0 ] else [ 1.0 ]) do
+                        atLeastZero (sum [ scaled sign whole; constant placement.Slack ]) row.Origin
             sum (Array.map2 (fun (cost: Affine) rule -> scaled cost.Constant rule) recourse.Costs rules)
         let loss =
             sum
@@ -345,6 +402,8 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
         | Case.Ray outcome -> addCopies k group outcome 0.0
 
     member _.Value: Affine = value
+    member _.HasRobustRows: bool = hasRobustRows
+    member _.Rules: int[] = ruleColumns.ToArray() |> Array.collect _.Columns
     member _.Bound(block: int, group: int) : Affine = bounds[block][group]
     member _.Price(block: int, feature: int) : Affine = priceOf plan.Blocks[block] feature
     member _.Holds(case: float[]) : bool = held.Contains(Array.map rounded case)
@@ -363,6 +422,7 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
                         [ for weight, corner in block.Law.Value -> weight, lossAt block Map.empty corner 1.0 ]
                 writer.Require("worst", [], Affine.subtract mean bounds[k].[0]) |> ignore
             | Route.Affine -> addAffine k
+            | Route.Split split -> addSplit k split
             | Route.Pieces ->
                 let all =
                     Array.append (limits block) (if block.Grows then [||] else Array.map Case.Piece (pieces block))
@@ -399,3 +459,10 @@ type Rows(plan: Plan, placement: Placement, reach: float) =
             Seq.init plan.Blocks.Length id
             |> Seq.filter (fun k -> plan.Blocks[k].HasLoss)
             |> Seq.fold (fun law k -> couple (ofBlock k group) law) [ 1.0, [||] ])
+
+    /// After the laws, what their means lack because the multipliers send it along a ray with no mass.
+    member _.Drifts(solved: Solved) : Search.Outcome[] =
+        [|
+            yield! writer.Drifts solved
+            for row, ray in rays -> ray |> Array.map (fun (feature, x) -> feature, x * multiplier solved row)
+        |]

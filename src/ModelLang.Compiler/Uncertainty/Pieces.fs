@@ -14,7 +14,7 @@ open ModelLang.Compiler.Uncertainty.Scratch
 type Listed = { Pieces: Affine[]; Limits: (Affine * int)[] }
 
 /// The upper bounds, less those that a row implies: each would double the vertices that use it.
-let private neededUpper (range: Affine -> Interval) (part: Part) : float[] =
+let neededUpper (range: Affine -> Interval) (part: Part) : float[] =
     let upper = Array.copy part.Upper
     for row in part.Restrictions do
         let entry = row.Entries[0]
@@ -42,10 +42,10 @@ let blame (table: Pairs) (part: Part) (multipliers: float[]) : int =
         part.Restrictions[row].Origin.Block.Role = "",
         abs multipliers[row])
 
-/// None if listing them takes more than `work`, or if the cost has no lower bound.
-let list (table: Pairs) (range: Affine -> Interval) (work: float) (recourse: Recourse) : Listed option =
-    let part = recourse.Part
-    let rows, upper = part.Restrictions.Length, neededUpper range part
+/// The rows' multipliers at the dual's vertices and along its rays, with these upper bounds. None if listing them takes
+/// more than `work`, or if the cost has no lower bound.
+let generators (work: float) (recourse: Recourse) (upper: float[]) : (float[][] * float[][]) option =
+    let part, rows = recourse.Part, recourse.Part.Restrictions.Length
     let boxed =
         Array.init upper.Length id
         |> Array.filter (fun column -> Double.IsFinite upper[column] && Double.IsFinite part.Lower[column])
@@ -82,28 +82,25 @@ let list (table: Pairs) (range: Affine -> Interval) (work: float) (recourse: Rec
         if cone.HasGivenUp || vertices.Length = 0 then
             None
         else
-            let limitOf (ray: float[]) =
+            let direction (ray: float[]) =
                 let size = ray |> Array.map abs |> Array.max
-                let multipliers = ray[.. rows - 1] |> Array.map (fun x -> x / size)
-                let form = Recourses.plane recourse multipliers 0.0
-                if rows = 0 || (range form).High <= 1e-10 then None else Some(form, blame table part multipliers)
-            Some
-                {
-                    Pieces =
-                        vertices
-                        |> Array.map (fun vertex ->
-                            Recourses.plane
-                                recourse
-                                (vertex[.. rows - 1] |> Array.map (fun x -> unit * x / vertex[rows]))
-                                1.0)
-                        |> largest id
-                    Limits =
-                        [|
-                            yield! rays
-                            for line in cone.Lines do
-                                line
-                                Array.map (~-) line
-                        |]
-                        |> Array.choose limitOf
-                        |> largest fst
-                }
+                Array.init rows (fun row -> ray[row] / size)
+            Some(
+                vertices |> Array.map (fun vertex -> Array.init rows (fun row -> unit * vertex[row] / vertex[rows])),
+                Array.concat [ rays; cone.Lines |> Array.collect (fun line -> [| line; Array.map (~-) line |]) ]
+                |> Array.map direction
+            )
+
+let list (table: Pairs) (range: Affine -> Interval) (work: float) (recourse: Recourse) : Listed option =
+    let limitOf (multipliers: float[]) =
+        let form = Recourses.plane recourse multipliers 0.0
+        if multipliers.Length = 0 || (range form).High <= 1e-10 then
+            None
+        else
+            Some(form, blame table recourse.Part multipliers)
+    generators work recourse (neededUpper range recourse.Part)
+    |> Option.map (fun (vertices, rays) ->
+        {
+            Pieces = vertices |> Array.map (fun vertex -> Recourses.plane recourse vertex 1.0) |> largest id
+            Limits = rays |> Array.choose limitOf |> largest fst
+        })

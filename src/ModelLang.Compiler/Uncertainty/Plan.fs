@@ -7,13 +7,15 @@ open ModelLang.Compiler.Passes
 open ModelLang.Compiler.Uncertainty.Scratch
 
 /// How the cases of a block are found.
-[<RequireQualifiedAccess>]
+[<RequireQualifiedAccess; NoComparison; NoEquality>]
 type internal Route =
     /// A row for each affine piece of the loss.
     | Pieces
     /// A copy of the recourse at each corner of the support.
     | Corners
-    /// Neither can be listed.
+    /// A row for each price of a row that the recourse's parts share, over the parts' own pieces.
+    | Split of Splitting.Split
+    /// None of these can be listed.
     | Search
     /// The recourse is affine in the randoms.
     | Affine
@@ -64,6 +66,9 @@ type internal LossBlock
     member _.Shape(pins: Pins) : Shape =
         cached shapes pins (fun () ->
             (if hasLoss then set.Region else set.Support).Shape(clusters, Map.foldBack Map.add pins certain))
+
+    /// Of some of its clusters, in a block with a loss and no pins.
+    member _.ShapeOf(some: Cluster[]) : Shape = set.Region.Shape(some, certain)
 
     member _.Recourses(pins: Pins) : Recourse[] =
         shares

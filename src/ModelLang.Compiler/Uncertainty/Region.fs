@@ -208,6 +208,24 @@ type internal Region
                 | _ -> ()
         |]
 
+    /// The range of a cluster's one coordinate, if its conditions say no more than that, and leave a point.
+    let interval (pins: Pins) (cluster: Cluster) : Interval option =
+        let column, lines = cluster.Columns[0], linear pins cluster
+        let narrow (ends: Interval) (a: Affine, sense: Sense) =
+            let edge = -a.Constant / a.Weights[0] + 0.0
+            {
+                Low = (if sense.IsEqual || a.Weights[0] < 0.0 then max ends.Low edge else ends.Low)
+                High = (if sense.IsEqual || a.Weights[0] > 0.0 then min ends.High edge else ends.High)
+            }
+        let isBound (a: Affine, sense: Sense) = a.Length = 1 && (sense.IsAtMost || sense.IsEqual)
+        let declared = { Low = columns.Lower[column]; High = columns.Upper[column] }
+        if cluster.Conditions.Length = 0 then
+            Some declared
+        elif lines.Length = cluster.Conditions.Length && Array.forall isBound lines && (valuesOf column).IsNone then
+            Some(Array.fold narrow declared lines) |> Option.filter (fun ends -> ends.Low <= ends.High)
+        else
+            None
+
     /// The hull, or else a maximum to branch on.
     let hull (branch: Branch) (cluster: Cluster) : Result<Hull, int> =
         let builder, isSpread = builderFor branch cluster, spreads branch.Pins cluster
@@ -298,7 +316,8 @@ type internal Region
 
     and split (branch: Branch) (cluster: Cluster) : Shape =
         let first, features = cluster.Columns[0], Array.append cluster.Columns cluster.Features
-        let isAlone = cluster.Columns.Length = 1 && cluster.Conditions.Length = 0
+        let ends = if cluster.Columns.Length = 1 then interval branch.Pins cluster else None
+        let isAlone = ends.IsSome
         let finite =
             cluster.Columns
             |> Array.tryPick (fun column -> valuesOf column |> Option.map (fun values -> column, values))
@@ -314,7 +333,7 @@ type internal Region
                 match hull branch cluster with
                 | Ok found -> found
                 | Error _ -> invalidOp "an interval has no maximum to branch on"
-            let values = defaultArg (valuesOf first) [| columns.Lower[first]; columns.Upper[first] |]
+            let values = defaultArg (valuesOf first) [| ends.Value.Low; ends.Value.High |]
             make
                 (Outline.Segment
                     {

@@ -232,6 +232,8 @@ type Counterpart(parent: Draft, loss: Loss, weights: Weights, placement: Placeme
     interface ICounterpart with
         member _.Value = value
         member _.Grows = weights.Entropy.IsSome
+        member _.HasRobustRows = true
+        member _.Rules = [||]
         member _.Seed() =
             if weights.Entropy.IsSome then
                 [ weights.Nominal |> Array.map (fun weight -> weight / Array.sum weights.Nominal) ]

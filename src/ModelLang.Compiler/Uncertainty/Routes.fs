@@ -15,7 +15,10 @@ type Case =
     | Point of Search.Outcome
     | Ray of Search.Outcome
 
-/// Sizes, in coefficients: what `auto` writes out, and what `extensive` does.
+/// Sizes, in coefficients: what is not worth splitting, what `auto` writes out, and what `extensive` does.
+[<Literal>]
+let private Tiny = 5e3
+
 [<Literal>]
 let private Small = 4e5
 
@@ -33,16 +36,13 @@ let isCopied (recourse: Recourse) : bool = recourse.Features.Length = 0
 
 /// The block's pieces under each assignment of its pins, part by part.
 let private listings (block: LossBlock) : (Pins * (int * Pieces.Listed)[])[] option =
-    let all (f: 'a -> 'b option) (items: 'a[]) =
-        let found = items |> Seq.map f |> Seq.takeWhile Option.isSome |> Seq.choose id |> Seq.toArray in
-        if found.Length = items.Length then Some found else None
     let under (pins: Pins) =
         block.Recourses pins
         |> Array.indexed
         |> Array.filter (snd >> isCopied >> not)
-        |> all (fun (k, recourse) -> block.Listed recourse |> Option.map (fun listed -> k, listed))
+        |> tryAll (fun (k, recourse) -> block.Listed recourse |> Option.map (fun listed -> k, listed))
         |> Option.map (fun found -> pins, found)
-    block.Pins |> Option.bind (all under)
+    block.Pins |> Option.bind (tryAll under)
 
 let limits (block: LossBlock) : Case[] =
     [|
@@ -68,10 +68,7 @@ let corners (plan: Plan) (block: LossBlock) (group: int) : Search.Corners[] opti
             None
         else
             plan.Lister.Corners(shape, plan.Set.Parameter(group, fun _ -> nan))
-    block.Pins
-    |> Option.bind (fun all ->
-        let found = all |> Seq.map under |> Seq.takeWhile Option.isSome |> Seq.choose id |> Seq.toArray in
-        if found.Length = all.Length then Some found else None)
+    block.Pins |> Option.bind (tryAll under)
 
 let private note
     (draft: Draft)
@@ -94,6 +91,19 @@ let private weightOf (shape: Shape) : float =
         | Outline.Segment segment when not segment.IsPolyhedral -> 10.0
         | Outline.Segment _ -> 3.0
         | _ -> 0.2)
+
+/// The block's recourse in parts, if it has them, with the size of that for one group.
+let private splitOf (plan: Plan) (block: LossBlock) : (Splitting.Split * float) option =
+    let table = plan.Reader.Pairs
+    let sizeOf (split: Splitting.Split) =
+        let weights = split.Clusters |> Array.map (block.ShapeOf >> weightOf)
+        let ofPart (weight: float) (pieces: Affine[]) = pieces |> Array.sumBy (fun form -> weight + float form.Length)
+        split.Prices |> Array.sumBy (fun (_, parts) -> Array.sum (Array.map2 ofPart weights parts))
+    match (if block.HasLoss && block.Pinned.Length = 0 then block.Recourses Map.empty else [||]) with
+    | [| recourse |] when recourse.IsLinear && not recourse.HasRandomCosts ->
+        Splitting.find table (Recourses.range plan.Set.Lifted.Parent plan.Set table) block.Clusters recourse
+        |> Option.map (fun split -> split, sizeOf split)
+    | _ -> None
 
 let private chooseAffine (plan: Plan) (block: LossBlock) : unit =
     let draft = plan.Set.Lifted.Parent
@@ -138,6 +148,8 @@ let private chooseExact (plan: Plan) (block: LossBlock) : unit =
         corners plan block 0
         |> Option.fold (fun _ found -> found |> Array.sumBy (fun each -> each.Count + float each.Rays.Length)) infinity
     let cornerSize = groups * cornerCount * (size + 1.0)
+    let split = if wanted.IsOnDemand || cornerSize <= Tiny then None else splitOf plan block
+    let splitSize = split |> Option.fold (fun _ (_, size) -> groups * size) infinity
     let pieceCount (work: float) =
         block.Work <- work / float (block.Pins |> Option.fold (fun _ all -> max 1 all.Length) 1)
         listings block
@@ -149,8 +161,8 @@ let private chooseExact (plan: Plan) (block: LossBlock) : unit =
                     + (parts |> Array.sumBy (fun (_, listed) -> float listed.Limits.Length))))
             infinity
     let pieceCount =
-        match pieceCount (min 4e7 (2e4 + 100.0 * cornerSize)) with
-        | count when count = infinity && wanted.IsWhole && cornerSize > Large -> pieceCount 2e9
+        match pieceCount (min 4e7 (2e4 + 100.0 * min cornerSize splitSize)) with
+        | count when count = infinity && wanted.IsWhole && min cornerSize splitSize > Large -> pieceCount 2e9
         | count -> count
     let pieceSize =
         groups
@@ -158,7 +170,11 @@ let private chooseExact (plan: Plan) (block: LossBlock) : unit =
         * (weightOf (block.Shape sample)
            + float (recourses |> Array.sumBy _.Features.Length)
            + (copied |> Array.sumBy _.Size))
-    let listed = if pieceSize <= cornerSize then Route.Pieces else Route.Corners
+    let least = min splitSize (min pieceSize cornerSize)
+    let listed =
+        match split with
+        | Some(found, _) when splitSize = least -> Route.Split found
+        | _ -> if pieceSize <= cornerSize then Route.Pieces else Route.Corners
     let isSearchable = recourses |> Array.forall (fun recourse -> recourse.IsLinear && not recourse.HasRandomCosts)
     let grown =
         if
@@ -174,7 +190,6 @@ let private chooseExact (plan: Plan) (block: LossBlock) : unit =
             Some Route.Search
         else
             None
-    let least = min pieceSize cornerSize
     match grown with
     | _ when min pieceCount cornerCount <= 1.0 ->
         block.Route <- if pieceCount <= 1.0 then Route.Pieces else Route.Corners
@@ -231,6 +246,16 @@ let private chooseExact (plan: Plan) (block: LossBlock) : unit =
             "dual vertices"
             "min { c'y : W y >= h(x, z) } = max_v v'h(x, z) over the vertices v of the dual, and r'h(x, z) <= 0 for its rays r"
             ("the recourse is linear; cases: " + count pieceCount)
+            Exactness.Exact
+    | Route.Split found ->
+        note
+            draft
+            "shared row"
+            "at each price b of the row a'y + h >= 0 the recourse falls into parts: cost = max_b -b h + sum_k max_v v'h_k(x, z)"
+            ("the recourse is linear and always feasible; prices: "
+             + string found.Prices.Length
+             + ", parts: "
+             + string found.Clusters.Length)
             Exactness.Exact
     | Route.Corners ->
         note

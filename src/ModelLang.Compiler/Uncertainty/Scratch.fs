@@ -59,6 +59,11 @@ let connected (keysOf: 'a -> int seq) (items: 'a[]) : 'a[][] =
                 parent[find k] <- find owner[key]
     Array.init items.Length id |> Array.groupBy find |> Array.map (snd >> Array.map (Array.get items))
 
+/// The results for all the items, or None at the first that has none.
+let tryAll (f: 'a -> 'b option) (items: 'a[]) : 'b[] option =
+    let found = items |> Seq.map f |> Seq.takeWhile Option.isSome |> Seq.choose id |> Seq.toArray
+    if found.Length = items.Length then Some found else None
+
 /// Every way to take one item from each list.
 let combinations (lists: 'a[][]) : 'a list[] =
     Array.foldBack
@@ -115,10 +120,10 @@ let read (emitted: Emit.Emitted) (answer: SmallAnswer) : Solved =
         Value = fun column -> let at = emitted.ColumnOf column in if at < 0 then nan else answer.Columns[at]
         ConeDual =
             fun cone entry ->
-                let own = emitted.Program.Template.Cones[cone]
-                if isNull answer.ConeDuals then
+                if isNull answer.ConeDuals || cone >= emitted.Program.Template.Cones.Length then
                     nan
                 else
+                    let own = emitted.Program.Template.Cones[cone]
                     answer.ConeDuals[own.FirstRow + entry] / weightOf (Membership.Cone own.Kind) entry
     }
 

@@ -186,12 +186,32 @@ type private Searcher(plan: Plan, block: LossBlock) =
             else
                 None
 
+    /// A climb keeps the pins. This moves one of them to its next value, for as long as that gains.
+    let rec repin (round: Round) (group: int) (value: float, cases: Case list) : (float * Case list) list =
+        match cases with
+        | Case.Piece(pins, form) :: _ when pins.Count > 0 && value < infinity ->
+            let plane = round.Fixing form
+            let near (column: int) =
+                let values = (set.ValuesOf column).Value
+                let at = Array.IndexOf(values, pins[column])
+                [ at - 1; at + 1 ]
+                |> List.choose (fun k -> Array.tryItem k values)
+                |> List.choose (fun x ->
+                    match round.Best(group, block.Shape(pins.Add(column, x)), plane, false) with
+                    | most, outcome when Double.IsFinite most -> climb round group outcome.Value value
+                    | _ -> None)
+            match List.collect near (List.ofArray block.Pinned) with
+            | [] -> []
+            | better -> better @ repin round group (List.maxBy fst better)
+        | _ -> []
+
     let from (round: Round) (group: int) (outcomes: Search.Outcome seq) : Found =
-        let found =
+        let tops =
             outcomes
             |> Seq.filter (fun outcome -> outcome.Length > 0)
             |> Seq.choose (fun outcome -> climb round group outcome -infinity)
-            |> Seq.toArray
+            |> Seq.toList
+        let found = List.toArray (if tops.IsEmpty then [] else tops @ repin round group (List.maxBy fst tops))
         { firstNew round group (Array.map fst found) (fun at -> snd found[at]) with IsProved = false }
 
     /// The sets of pins under which the recourse is fixed; the empty one where the pins are in its costs alone.

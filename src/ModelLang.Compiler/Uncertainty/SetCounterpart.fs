@@ -59,8 +59,29 @@ type internal SetCounterpart(plan: Plan, placement: Placement) =
                     ))
             Atoms.valueAt feature direct + (plan.Blocks |> Array.filter _.HasLoss |> Array.sumBy costOf)
 
+    /// Lets an atom carry each drift: the one whose move adds most to the mean loss. Where the loss is linear from an
+    /// atom along the ray, nothing is lost, and the supremum is attained.
+    let carry (loss: Dictionary<int, float> -> float) (found: (float * Dictionary<int, float>)[]) (solved: Solved) =
+        let isMoved (feature: int, x: float) = lifted.IsCoordinate feature && abs x > 1e-7
+        let direction (drift: Search.Outcome) =
+            let size = drift |> Array.sumBy (snd >> abs)
+            drift |> Array.map (fun (column, x) -> column, System.Math.Round(x / size, 6))
+        let drifts = rows.Drifts solved |> Array.map (Array.filter isMoved) |> Array.filter (Array.isEmpty >> not)
+        for _, alike in (if found.Length = 0 || drifts.Length = 0 then [||] else Array.groupBy direction drifts) do
+            let drift = pairs (terms (Array.concat alike))
+            let moved (weight: float, values: Dictionary<int, float>) =
+                let target = Dictionary values
+                for column, x in drift do
+                    target[column] <- target.GetValueOrDefault column + x / weight
+                weight, target
+            let gain (at: int) = fst found[at] * (loss (snd (moved found[at])) - loss (snd found[at]))
+            let best = Array.init found.Length id |> Array.maxBy gain
+            found[best] <- moved found[best]
+
     interface ICounterpart with
         member _.Value = rows.Value
+        member _.HasRobustRows = rows.HasRobustRows
+        member _.Rules = rows.Rules
         member _.Grows = separators.Length > 0
         member _.Seed() =
             [
@@ -91,17 +112,17 @@ type internal SetCounterpart(plan: Plan, placement: Placement) =
 
         member _.Witness solved =
             let decision, found = decided solved.Value, atoms solved
-            let known =
-                found
-                |> Array.map (fun (weight, values) ->
-                    weight, (fun (column: int) -> if values.ContainsKey column then Some values[column] else None))
+            let valueOf (values: Dictionary<int, float>) (column: int) =
+                if values.ContainsKey column then Some values[column] else None
+            let loss = valueOf >> Atoms.evaluator lifted.Columns >> lossAt decision
+            carry loss found solved
             let stated =
                 lifted.Coordinates
                 |> Seq.filter (fun coordinate -> not (isNull coordinate.Slot))
                 |> Seq.map _.Column
                 |> Seq.sort
                 |> Seq.toArray
-            let loss, merged = lossAt decision, Dictionary<float[], float * float[]>(byNumbers)
+            let merged = Dictionary<float[], float * float[]>(byNumbers)
             for weight, values in found do
                 let point = stated |> Array.map (fun column -> values.GetValueOrDefault(column, nan) + 0.0)
                 let key = Array.map rounded point
@@ -116,11 +137,10 @@ type internal SetCounterpart(plan: Plan, placement: Placement) =
                     if found.Length = 0 then
                         nan
                     else
-                        known
-                        |> Array.sumBy (fun (weight, valueOf) -> weight * loss (Atoms.evaluator lifted.Columns valueOf))
+                        found |> Array.sumBy (fun (weight, values) -> weight * loss values)
                 Violation =
                     set.Conditions.Violation(
-                        known,
+                        found |> Array.map (fun (weight, values) -> weight, valueOf values),
                         fun column ->
                             if lifted.Decisions.ContainsKey column then
                                 Some(decision lifted.Decisions[column])

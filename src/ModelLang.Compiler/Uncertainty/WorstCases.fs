@@ -3,10 +3,12 @@ namespace ModelLang.Compiler.Uncertainty
 open System
 open System.Collections.Generic
 open System.Text.RegularExpressions
+open System.Threading
 open ModelLang.Compiler
 open ModelLang.Compiler.Passes
 open ModelLang.Compiler.Uncertainty.Scratch
 open ModelLang.Compiler.Uncertainty.Terms
+open ModelLang.Ir
 open ModelLang.Semantics
 open ModelLang.Syntax
 
@@ -17,6 +19,29 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
     /// The worst cases of an answer are listed up to this many numbers.
     [<Literal>]
     let MostListed = 500_000
+
+    /// Once the time limit has passed, solving the worst cases again may take this many seconds more.
+    [<Literal>]
+    let Grace = 5.0
+
+    let limit = draft.Settings.Cancellation
+    let overtime =
+        lazy
+            (let stop = new CancellationTokenSource()
+             limit.Register(fun () -> stop.CancelAfter(TimeSpan.FromSeconds Grace)) |> ignore
+             stop.Token)
+
+    /// None if the work is stopped.
+    let until (stop: CancellationToken) (work: unit -> 'a) : 'a option =
+        let caller = draft.Settings.Cancellation
+        draft.Settings.Cancellation <- stop
+        try
+            try
+                Some(work ())
+            with :? OperationCanceledException ->
+                None
+        finally
+            draft.Settings.Cancellation <- caller
 
     let columns, instance, space = draft.Columns, draft.Context.Instance, draft.Space
     let terms, written = ResizeArray<Term>(), ResizeArray<Written>()
@@ -153,23 +178,45 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
                             Assumptions = "none; on this support the two may differ"
                             Exactness = Exactness.Conservative
                         })
-            let counterpart = recipe.Write { Draft = draft; Decision = Affine.column; Report = None; Slack = 0.0 }
-            if term.Column >= 0 then
-                draft.AddRow(
-                    "worst",
-                    Affine.subtract (draft.Bound(Side.Above, counterpart.Value)) (Affine.column term.Column),
-                    -infinity,
-                    0.0
-                )
-                |> ignore
+            let counterpart =
+                recipe.Write { Draft = draft; Decision = Affine.column; Report = None; Slack = 0.0; Rules = [||] }
+            let row =
+                if term.Column < 0 then
+                    -1
+                else
+                    let excess =
+                        Affine.subtract (draft.Bound(Side.Above, counterpart.Value)) (Affine.column term.Column)
+                    draft.AddRow("worst", excess, -infinity, 0.0)
             written.Add
-                { Term = term; Recipe = recipe; Counterpart = counterpart; Cases = ResizeArray(); Price = price }
+                {
+                    Term = term
+                    Recipe = recipe
+                    Counterpart = counterpart
+                    Cases = ResizeArray()
+                    Row = row
+                    Price = price
+                }
         draft.End()
 
-    let assess (each: Written) (valueOf: int -> float) : Assessment.Assessed =
-        draft.Origin <- each.Term.Origin
-        draft.Span <- each.Term.Span
-        Assessment.run draft each.Term.Own valueOf each.Recipe each.Cases true
+    /// By the answer's own proof if a distribution confirms it, and else by solving again. Where that is stopped or
+    /// fails, the proof stands alone, which the second result says.
+    let assess (each: Written) (valueOf: int -> float) (proof: Solved option) : Assessment.Assessed * bool =
+        let term = each.Term
+        draft.Origin <- term.Origin
+        draft.Span <- term.Span
+        let bound = proof |> Option.bind (fun solved -> Assessment.bounded each.Counterpart solved term.Origin)
+        let claimed = if term.Column < 0 then 0.0 else valueOf term.Column
+        let found =
+            until (if bound.IsSome then overtime.Value else CancellationToken.None) (fun () ->
+                proof
+                |> Option.bind (fun solved -> Assessment.certified each.Counterpart solved claimed term.Origin)
+                |> Option.defaultWith (fun () ->
+                    Array.map valueOf each.Counterpart.Rules
+                    |> Assessment.run draft term.Own valueOf each.Recipe each.Cases true))
+        match bound, found with
+        | Some proved, Some failed when Double.IsNaN failed.Value -> { proved with Broken = failed.Broken }, true
+        | _, Some assessed -> assessed, false
+        | _ -> bound.Value, true
 
     /// A report's worst case, which no constraint or objective has lowered.
     let evaluate (valueOf: int -> float) (worst: Affine) : float =
@@ -208,11 +255,15 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
                 .LossOf(term, false, [||], false)
         let values =
             recipesOf term loss
-            |> Array.map (fun recipe ->
-                let found = Assessment.run draft term.Own valueOf recipe [] false in
-                if fst found.Broken > Logic.Tolerance then infinity else found.Value)
+            |> tryAll (fun recipe ->
+                until overtime.Value (fun () -> Assessment.run draft term.Own valueOf recipe [] false [||])
+                |> Option.map (fun found -> if fst found.Broken > Logic.Tolerance then infinity else found.Value))
         draft.End()
-        if not (Double.IsFinite(Array.max values)) then
+        let values =
+            values
+            |> Option.defaultWith (fun () ->
+                fail Codes.Arithmetic definition.Span "no time was left to find its worst case")
+        if not (Array.forall Double.IsFinite values) then
             fail Codes.Arithmetic definition.Span "some outcome of its set has no recourse, or its value has no bound"
         worst.Weights[0] * Array.max values
 
@@ -335,7 +386,11 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
 
     /// Recomputes each worst case at the answer, for verification and for reports to read. Gives the worst
     /// distributions, and the largest violation with what it violates.
-    member this.Read(valueOf: int -> float, diagnostics: ResizeArray<Diagnostic>) : WorstOutcomes[] * (float * string) =
+    member this.Read
+        (emitted: Emit.Emitted, policy: IPolicy, valueOf: int -> float, diagnostics: ResizeArray<Diagnostic>)
+        : WorstOutcomes[] * (float * string) =
+        let stop = overtime.Value
+        let proofs = if written.Count = 0 then None else Certificate.tryRead emitted policy
         let values, found, worst = Dictionary<int, float>(), ResizeArray<WorstOutcomes>(), ref (0.0, null)
         let note (size: float) (what: string) =
             if not (size <= fst worst.Value) then
@@ -346,9 +401,21 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
             written
             |> Seq.groupBy _.Term
             |> Seq.sortBy (fun (term, _) -> not (inObjective.Value.Contains term.Column)) do
-            let all = own |> Seq.map (fun each -> assess each valueOf) |> Seq.toArray
+            let all, areAlone =
+                Seq.toArray own
+                |> Array.map (fun each -> assess each valueOf (proofs |> Option.map (fun per -> per each.Row)))
+                |> Array.unzip
+            if Array.contains true areAlone then
+                Diagnostic.warning
+                    "W507"
+                    term.Span
+                    (if stop.IsCancellationRequested then
+                         "no time was left to solve this worst case again, so only the rows of its dual were verified"
+                     else
+                         "the solver failed on this worst case at the answer, so only the rows of its dual were verified")
+                |> diagnostics.Add
             let assessed, grows =
-                all |> Array.maxBy (fun each -> if Double.IsNaN each.Value then infinity else each.Value),
+                all |> Array.maxBy (fun each -> if Double.IsFinite each.Value then each.Value else infinity),
                 own |> Seq.exists _.Counterpart.Grows
             for each in all do
                 note (fst each.Broken) ("`" + (snd each.Broken).Shown + "`, in some outcome,")
@@ -367,7 +434,7 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
                     note
                         (if beyond > Assessment.Nearness then beyond else 0.0)
                         ("the bound on " + quote term.Span + ", by a distribution of its set,")
-                if isExact && assessed.Witness.IsSome && not assessed.IsAttained then
+                if isExact && assessed.FallsShort then
                     Diagnostic.warning
                         "W505"
                         term.Span
@@ -375,7 +442,7 @@ type internal WorstCases(world: Declarations, over: Over, draft: Draft) =
                     |> Diagnostic.help
                         "its value stands, as a limit: ever less mass moves ever further. Bound the randoms to make it attained"
                     |> diagnostics.Add
-                if listed <= MostListed then
+                if listed <= MostListed && not (Array.contains true areAlone) then
                     found.Add(Assessment.describe term.Set assessed)
                     listed <-
                         listed

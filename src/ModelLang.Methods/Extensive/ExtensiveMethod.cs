@@ -65,8 +65,11 @@ internal static class ExtensiveMethod
                 .Run(game is null && !RunContext.Meet(answer.Objective, answer.Bound, 0));
         if (answer.Status == SolveStatus.Stopped && answer.Message is { } stall)
             context.Warn(stall);
-        var result = context.Answer(
-            new StoredPolicy(expansion.Layout, values, duals), objective, answer.Bound, form.Sense());
+        var policy = new StoredPolicy(expansion.Layout, values, duals)
+        {
+            ConeDuals = program.Stages == 1 ? answer.ConeDuals : null,
+        };
+        var result = context.Answer(policy, objective, answer.Bound, form.Sense());
         return result with { Residuals = answer.Residuals, Deviations = game?.Certify(values) ?? [] };
     }
 }

@@ -79,6 +79,8 @@ internal sealed class FormLayout
 /// <summary>A policy that holds a value for each copy of a column, and perhaps a dual for each copy of a row.</summary>
 internal sealed class StoredPolicy(FormLayout layout, double[] values, double[]? rowDuals) : IPolicy
 {
+    public double[]? ConeDuals { get; init; }
+
     public void Follow(ReadOnlySpan<int> path, Span<double> columns, Span<double> duals) =>
         layout.Gather(path, values, columns, rowDuals, duals);
 }

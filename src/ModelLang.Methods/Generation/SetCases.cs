@@ -10,6 +10,7 @@ internal sealed class SetCases(StagedProgram program, ICases cases, RunContext c
     /// <summary>Every so many rounds the separation is exact, so that a run which is stopped has an answer.</summary>
     private const int ThoroughEvery = 10;
 
+    private readonly WarmMaster warm = new();
     private int rounds;
 
     public double Sense => program.Template.Maximize ? -1 : 1;
@@ -46,7 +47,7 @@ internal sealed class SetCases(StagedProgram program, ICases cases, RunContext c
             context.Options with { Gap = gap, Progress = null, Checkpoint = null, Method = MethodCatalog.Auto };
         var master = cases.Master(items);
         var inner = new RunContext(options, MethodCatalog.Pick(master, options).Method, context.Stop);
-        var result = MethodRunner.Run(master, inner);
+        var result = warm.TrySolve(master, inner) ?? MethodRunner.Run(master, inner);
         context.Solver = result.Solver;
         int known = program.Template.ColumnCount;
         return result with
