@@ -3,9 +3,10 @@
 from pathlib import Path
 from statistics import NormalDist
 
-from timing import ROOT, WORKLOADS, ratio, report, solved, timed
+from timing import ROOT, WORKLOADS, ratio, solved, timed
 
 DRAWS = 1_000_000
+FIXED_HEAP = 24 << 20
 
 
 def true_profit() -> float:
@@ -25,18 +26,22 @@ def evaluation(modelc: Path, scratch: Path) -> list[bool]:
     plan = scratch / "plan.json"
     plan.write_text(farmer.output)
 
-    def scored(draws: int, runs: int):
+    def scored(draws: int, runs: int = 1, capped: bool = False):
+        cap = ["env", f"DOTNET_GCHeapHardLimit={FIXED_HEAP + 8 * draws:x}"] if capped else []
         flags = ["--solution", plan, "--test-samples", draws, "--json"]
-        timing = timed(modelc, "evaluate", WORKLOADS / "farmer-normal.sopt", *flags, runs=runs)
-        scores = timing.result["evaluation"]
+        timing = timed(*cap, modelc, "evaluate", WORKLOADS / "farmer-normal.sopt", *flags, runs=runs)
+        scores = timing.result.get("evaluation")
+        if not scores:
+            raise SystemExit(f"no score for {draws} draws: {timing.result['diagnostics']}")
         if scores["samples"] != draws or abs(scores["mean"] - true_profit()) > 4 * scores["standardError"]:
             raise SystemExit(f"wrong score: {scores['mean']}, expected {true_profit()}")
         return timing
 
-    million, many = scored(DRAWS, 3), scored(21 * DRAWS, 1)
-    numbers = (many.megabytes - million.megabytes) * 2**20 / 8 / (20 * DRAWS)
-    memory = f"{million.megabytes:.0f} to {many.megabytes:.0f} MB"
-    return [
-        ratio("scoring the farmer on a million draws / solving it", million.seconds, farmer.seconds, "<=", 20),
-        report("numbers kept for each further draw", memory, numbers, "<=", 1),
-    ]
+    met = ratio("scoring the farmer on a million draws / solving it", scored(DRAWS, 3).seconds, farmer.seconds, "<=", 20)
+
+    # Left alone, the collector holds on to tens of megabytes of garbage. So the heap is capped at one number a draw and
+    # a fixed part, and a run that keeps more fails.
+    for draws in (DRAWS, 21 * DRAWS):
+        resident = scored(draws, capped=True).megabytes
+        print(f"{draws:,} draws fit a heap of {FIXED_HEAP >> 20} MB and one number each; {resident:.0f} MB resident")
+    return [met]

@@ -39,7 +39,8 @@ def instances(networks: Path | None, scratch: Path) -> dict[str, list]:
 
 
 def row(name: str, seconds: float, result: dict) -> str:
-    size, bounds = result.get("size") or {}, result.get("bounds") or {}
+    size, bounds = result.get("size"), result.get("bounds") or {}
+    size = f"{size['rows']:,} × {size['columns']:,}" if size else "generated"
     ends = " to ".join("none" if bounds.get(end) is None else f"{bounds[end]:.7g}" for end in ("lower", "upper"))
     errors = [found["message"] for found in result["diagnostics"] if found["severity"] == "error"]
     cells = [name, size, result.get("method"), f"{seconds:.1f} s", result["status"], ends, result.get("guarantee")]
