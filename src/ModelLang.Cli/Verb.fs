@@ -64,15 +64,18 @@ module Verb =
         result.ExitCode
 
     /// Loads the code that a solve needs last, while the model is read and compiled.
-    let private warmUp (isJson: bool) : unit =
-        Model.WarmUp()
+    let private warmUp (arguments: string[]) : unit =
+        Model.WarmUp(if arguments.Length = 0 then "" else arguments[0])
         let result = Result(Status.Optimal, Objective = Nullable 0.5, Guarantee = Nullable Guarantee.Exact)
-        if isJson then result.WriteJson Stream.Null else ResultText.write (new StringWriter()) result
+        if Array.contains "--json" arguments then
+            result.WriteJson Stream.Null
+        else
+            ResultText.write (new StringWriter()) result
 
     /// A verb that solves one model: it shows progress, and gives what it has on Ctrl-C.
     let solving (name: string) (summary: string) (act: Act) : Verb =
         let run (arguments: string[]) =
-            inBackground (fun () -> warmUp (Array.contains "--json" arguments)) |> ignore
+            inBackground (fun () -> warmUp arguments) |> ignore
             let given, model = withModel name summary arguments
             let struct (json, output) = model.Presentation given.Options
             let request =

@@ -18,7 +18,9 @@ public sealed record LoadedProblem(
 public static class ProblemFile
 {
     public static bool IsProblem(string path) =>
-        Extension(path) is ".mps" or ".lp" or ".cbf" or ".dat-s" || IsStaged(path);
+        Extension(path) is ".mps" or ".lp" || IsConic(path) || IsStaged(path);
+
+    public static bool IsConic(string path) => Extension(path) is ".cbf" or ".dat-s";
 
     /// <summary>The path names one file of an SMPS triple.</summary>
     public static bool IsStaged(string path) => SmpsTriple.HasExtension(Extension(path));

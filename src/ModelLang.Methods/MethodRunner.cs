@@ -17,14 +17,6 @@ public sealed record MethodChoice(string Method, string Reason);
 /// <summary>The way in: picks a method and runs it.</summary>
 public static class MethodRunner
 {
-    /// <summary>Loads the default solver, so that a later solve starts sooner. A failure shows in that solve.</summary>
-    public static void WarmUp()
-    {
-        var builder = new ProgramBuilder();
-        builder.AddRow([builder.AddColumn(1, 0, 2), builder.AddColumn(2, 0, 2)], [1, 1], 1, 3);
-        Solve(StagedProgram.Of(builder.Build()), new MethodOptions { Workers = new ThreadWorkers(1) });
-    }
-
     /// <summary>The method that <see cref="Solve"/> would use. Loads no solver.</summary>
     public static MethodChoice Choose(StagedProgram program, MethodOptions options) =>
         options.Method == MethodCatalog.Auto

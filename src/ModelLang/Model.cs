@@ -37,7 +37,16 @@ public sealed partial class Model
     public static Model FromText(string text, string path = "model.sopt") => Of(new SourceText(path, text));
 
     /// <summary>Loads the default solver, so that a solve that starts a little later need not wait for it.</summary>
-    public static void WarmUp() => MethodRunner.WarmUp();
+    public static void WarmUp() => Rehearsal.Linear();
+
+    /// <summary>The same for the solver that a file of this kind will most likely need.</summary>
+    public static void WarmUp(string path)
+    {
+        if (ProblemFile.IsConic(path))
+            Rehearsal.Semidefinite();
+        else
+            Rehearsal.Linear();
+    }
 
     /// <summary>Finds the errors in the model and its data. It loads no solver.</summary>
     public Result Check(Options? options = null, CancellationToken cancellation = default) =>

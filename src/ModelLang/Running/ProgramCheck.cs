@@ -50,12 +50,18 @@ internal sealed class ProgramCheck
     public Reading Run()
     {
         int count = isComplete ? (int)CountScenarios(program) : SampledPaths;
+        var all = count <= Block ? Walk(0, count) : WalkInBlocks(count);
+        return new(new(all.Violation <= Tolerance, all.Violation), all.What, isComplete ? all.Cost : double.NaN);
+    }
+
+    private Tally WalkInBlocks(int count)
+    {
         var blocks = new Tally[(count + Block - 1) / Block];
         Parallel.For(0, blocks.Length, new() { MaxDegreeOfParallelism = threads }, block =>
             blocks[block] = Walk(block * Block, Math.Min(count, (block + 1) * Block)));
         var worst = blocks.MaxBy(block => block.Violation)!;
-        double objective = isComplete ? blocks.Sum(block => block.Cost) : double.NaN;
-        return new(new(worst.Violation <= Tolerance, worst.Violation), worst.What, objective);
+        worst.Cost = blocks.Sum(block => block.Cost);
+        return worst;
     }
 
     private void FindPath(int number, int[] path)
@@ -200,9 +206,13 @@ internal sealed class ProgramCheck
 
     private static double ConeViolation(ConicProgram copy, Cone cone, double[] point)
     {
-        var rows = Enumerable.Range(cone.FirstRow, cone.Size).ToArray();
-        double[] values = [.. rows.Select(row => copy.ConeRows.Dot(row, point) + copy.ConeOffsets[row])];
-        double scale = rows.Max(row => Math.Max(Scale(copy.ConeRows, row, point), Math.Abs(copy.ConeOffsets[row])));
+        double[] values = new double[cone.Size];
+        double scale = 1;
+        for (int k = 0, row = cone.FirstRow; k < cone.Size; k++, row++)
+        {
+            values[k] = copy.ConeRows.Dot(row, point) + copy.ConeOffsets[row];
+            scale = Math.Max(scale, Math.Max(Scale(copy.ConeRows, row, point), Math.Abs(copy.ConeOffsets[row])));
+        }
         if (cone.Kind == ConeKind.SecondOrder)
             return (Math.Sqrt(values.Skip(1).Sum(x => x * x)) - values[0]) / scale;
         int order = (int)Math.Sqrt(2.0 * cone.Size);
