@@ -24,6 +24,7 @@ let private scored (score: ConstraintScore) : string * string =
     + (if score.Measure = "P" then "" else part "; the share of rows that meet it is " score.Level)
 
 let private evaluation (writer: TextWriter) (scores: Evaluation) : unit =
+    let varies = scores.Quantiles |> Seq.exists (fun other -> other.Value <> scores.Quantiles[0].Value)
     [
         "test rows", string scores.Samples
         "infeasible", string scores.Infeasible + (if scores.Infeasible > 0 then ", which the rest leaves out" else "")
@@ -32,7 +33,7 @@ let private evaluation (writer: TextWriter) (scores: Evaluation) : unit =
             "mean",
             number scores.Mean.Value
             + (if scores.Margin.HasValue then " +- " + short scores.Margin.Value + " (95%)" else "")
-        for KeyValue(level, value) in scores.Quantiles do
+        for KeyValue(level, value) in (if varies then scores.Quantiles else [||]) do
             (if level = 0.0 then "least"
              elif level = 1.0 then "largest"
              else short (100.0 * level) + "%"),

@@ -77,23 +77,10 @@ type private Averaging(world: Declarations) =
 
     /// There is one scenario left, so the measures that rank scenarios are its mean.
     member this.Atom(atom: Atom) : Atom =
-        let one, each = this.Affine, Array.map this.Affine
-        match atom with
-        | Atom.Alias a -> Atom.Alias(one a)
-        | Atom.Maximum parts -> Atom.Maximum(each parts)
-        | Atom.SumLargest(parts, count) -> Atom.SumLargest(each parts, count)
-        | Atom.Product(a, b) when obj.ReferenceEquals(a, b) -> let mean = one a in Atom.Product(mean, mean)
-        | Atom.Product(a, b) -> Atom.Product(one a, one b)
-        | Atom.Piecewise(a, xs, ys) -> Atom.Piecewise(one a, Array.map this.Slot xs, Array.map this.Slot ys)
-        | Atom.Lookup(index, keys, parts) -> Atom.Lookup(one index, keys, each parts)
-        | Atom.Norm(parts, p) -> Atom.Norm(each parts, p)
-        | Atom.Power(a, exponent) -> Atom.Power(one a, exponent)
-        | Atom.QuadraticForm(parts, matrix) -> Atom.QuadraticForm(each parts, matrix)
-        | Atom.QuadraticOverLinear(parts, a) -> Atom.QuadraticOverLinear(each parts, one a)
-        | Atom.Least a -> Atom.Least(one a)
-        | Atom.Probability condition -> Atom.Probability(this.Condition condition)
-        | _ when atom.IsMeasure -> Atom.Expectation(one atom.Arguments[0])
-        | _ -> hasNoMean "a term cannot be averaged"
+        match Atoms.map this.Affine this.Condition atom with
+        | Atom.Piecewise(a, xs, ys) -> Atom.Piecewise(a, Array.map this.Slot xs, Array.map this.Slot ys)
+        | mean when mean.IsMeasure && not mean.IsProbability -> Atom.Expectation mean.Arguments[0]
+        | mean -> mean
 
 let restate (world: Declarations) : unit =
     let instance, space, average = world.Context.Instance, world.Context.Space, Averaging world
