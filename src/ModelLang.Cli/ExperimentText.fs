@@ -33,7 +33,7 @@ let private evaluation (writer: TextWriter) (scores: Evaluation) : unit =
             "mean",
             number scores.Mean.Value
             + (if scores.Margin.HasValue then " +- " + short scores.Margin.Value + " (95%)" else "")
-        for KeyValue(level, value) in (if varies then scores.Quantiles else [||]) do
+        for KeyValue(level, value) in scores.Quantiles |> Seq.filter (fun _ -> varies) do
             (if level = 0.0 then "least"
              elif level = 1.0 then "largest"
              else short (100.0 * level) + "%"),

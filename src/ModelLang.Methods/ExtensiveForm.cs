@@ -27,6 +27,8 @@ public static class ExtensiveForm
         var template = program.Template;
         var tree = new ScenarioTree(program.Levels);
         long rows = 0, columns = 0, nonzeros = 0;
+        if (program.Levels.Count == 0 && program.IsRiskNeutral())
+            return (template.RowCount, template.ColumnCount, template.Rows.Start[template.RowCount]);
         foreach (int stage in program.ColumnStage)
             columns = Saturating.Plus(columns, tree.Count(stage));
         for (int r = 0; r < template.RowCount; r++)

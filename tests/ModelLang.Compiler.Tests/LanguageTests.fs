@@ -16,6 +16,8 @@ let private prelude =
     param byKey[Name, 1..2] default -1 = {"a": {2: 9}}
     param shuffled[{3, 1, 2}] = [10, 20, 30]
     param back[t in 1..5] = if t == 5 then 1 else 2 * back[t + 1]
+    param load[(i, j) in Arc, n in Node] = 100 * i + 10 * j + n
+    param paths[i in 0..4, j in 0..4] = if i == 4 or j == 4 then 1 else paths[i + 1, j] + paths[i, j + 1] + 0 * i
     def twice(x, factor = 2) = factor * x
     def factorial(n) = if n <= 1 then 1 else n * factorial(n - 1)
     """
@@ -33,6 +35,8 @@ let private values =
         "byKey[\"a\", 2] + byKey[\"b\", 1]", 8.0
         "shuffled[3]", 30.0
         "back[1]", 16.0
+        "load[(2, 3), 4] + load[2, (4, 1)] + sum(load[1, 2])", 234.0 + 241.0 + 490.0
+        "paths[0, 0] + paths[paths[3, 3], paths[4, 0]]", 70.0 + 10.0
         "twice(3) + twice(factor = 5, x = 1)", 11.0
         "factorial(5)", 120.0
         "inverse(M)[\"b\", \"b\"]", -5.0

@@ -58,6 +58,23 @@ type internal Attributes(domain: Domain) =
     member _.IsInteger: bool = isInteger
     member val IsSemicontinuous: bool = has _.IsSemicontinuous
     member val IsPsd: bool = has _.IsPsd
+
+    /// Each bound and the stage is a number as written, and so the same for all entries.
+    member _.IsLiteral: bool =
+        let rec isNumber (expr: Expr) =
+            match expr.Node with
+            | Node.Number _ -> true
+            | Node.Negate inner -> isNumber inner
+            | _ -> false
+        not (
+            has (function
+                | Attribute.AtLeast value
+                | Attribute.AtMost value
+                | Attribute.AtStage value -> not (isNumber value)
+                | Attribute.Within(low, high) -> not (isNumber low && isNumber high)
+                | other -> other.IsSemicontinuous)
+        )
+
     member _.RestrictsValues: bool = isInteger || lowers.Length + uppers.Length > 0
     member _.Lower(position: int) : Value = tightest lowers true position
     member _.Upper(position: int) : Value = tightest uppers false position

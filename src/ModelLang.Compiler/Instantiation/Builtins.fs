@@ -22,7 +22,14 @@ type Call =
 
 /// With no formals it takes any number of arguments.
 [<NoComparison; NoEquality>]
-type Builtin = { Formals: string[]; Required: int; Apply: Call -> Value }
+type Builtin =
+    {
+        Formals: string[]
+        Required: int
+        Apply: Call -> Value
+        /// What it gives for one plain number, where that is finite. This way makes no call object.
+        OnNumber: Func<float, float> option
+    }
 
 let lawFormals (name: string) : string[] =
     match name with
@@ -126,10 +133,11 @@ let private entries (call: Call) : Value =
     listed (Value.array (call.Entries 0))
 
 let private takes (formals: string[]) (required: int) (apply: Call -> Value) : Builtin option =
-    Some { Formals = formals; Required = required; Apply = apply }
+    Some { Formals = formals; Required = required; Apply = apply; OnNumber = None }
 
 let private unary (apply: Call -> Value -> Value) = takes [| "x" |] 1 (fun call -> apply call call.Values[0])
-let private onData (f: float -> float) = unary (fun call x -> Arithmetic.onData call.Span f x)
+let private onNumber (f: float -> float) = Option.map (fun builtin -> { builtin with OnNumber = Some(Func<_, _> f) })
+let private onData (f: float -> float) = unary (fun call x -> Arithmetic.onData call.Span f x) |> onNumber f
 let private variadic (apply: Call -> Value) = takes [||] 1 apply
 let private vector (call: Call) : Value[] = Arrays.flatten call.Values[0] |> Array.map (unguarded (Value.number 0.0))
 
@@ -194,8 +202,8 @@ let find (name: string) : Builtin option =
     | "floor" -> onData floor
     | "ceil" -> onData ceil
     | "round" -> onData (fun x -> Math.Round(x, MidpointRounding.AwayFromZero))
-    | "sqrt" -> unary (fun call x -> Functions.squareRoot call.Context call.Span x)
-    | "abs" -> unary (fun call x -> Functions.absolute call.Context call.Span x)
+    | "sqrt" -> unary (fun call x -> Functions.squareRoot call.Context call.Span x) |> onNumber sqrt
+    | "abs" -> unary (fun call x -> Functions.absolute call.Context call.Span x) |> onNumber abs
     | "max" -> variadic (fun call -> overItems call (Functions.maximum call.Context call.Span))
     | "min" -> variadic (fun call -> overItems call (Functions.minimum call.Context call.Span))
     | "sum" ->

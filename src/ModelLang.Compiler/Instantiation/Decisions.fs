@@ -93,9 +93,17 @@ let variable (context: Context) (domain: Domain) : Variable =
     if attributes.IsPsd then
         { Block = domain.Block; Axes = domain.Axes; ColumnOf = semidefinite context domain attributes }
     else
-        let first = context.Columns.Append(domain.Origin 0, domain.Count, -infinity, infinity, 1)
-        for position in 0 .. domain.Count - 1 do
+        let columns, first = context.Columns, context.Columns.Count
+        columns.Reserve domain.Count
+        let apart = if attributes.IsLiteral then min 1 domain.Count else domain.Count
+        columns.Append(domain.Origin 0, apart, -infinity, infinity, 1) |> ignore
+        for position in 0 .. apart - 1 do
             setUpColumn context domain attributes position (first + position)
+        if apart < domain.Count then
+            let rest = domain.Count - 1
+            columns.Append(domain.Origin 1, rest, columns.Lower[first], columns.Upper[first], columns.Stage[first])
+            |> ignore
+            Array.Fill(columns.IsInteger, attributes.IsInteger, first + 1, rest)
         { Block = domain.Block; Axes = domain.Axes; ColumnOf = (+) first }
 
 /// Adds `a sense 0` as a plain row. One that holds whatever is decided is left out.
@@ -247,9 +255,13 @@ let constraints (context: Context) (domain: Domain) (expr: Expr) : unit =
     let frame = domain.NewFrame()
     let rows = context.Instance.Rows
     rows.Reserve domain.Count
+    let termsBefore = rows.Start[rows.Count]
     for position in 0 .. domain.Count - 1 do
         if position &&& 0xFFF = 0 then
             context.Settings.Cancellation.ThrowIfCancellationRequested()
+        // The first tenth of the rows says how much room the rest need, which saves copying the terms as they grow.
+        if position = domain.Count / 10 && position >= 100 then
+            rows.ReserveTerms(int (min 1e8 (9.5 * float (rows.Start[rows.Count] - termsBefore))))
         let origin = domain.Origin position
         context.Origin <- origin
         domain.Bind(frame, position)

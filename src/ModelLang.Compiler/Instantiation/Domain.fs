@@ -94,7 +94,16 @@ type internal Domain(world: World, symbol: Symbol) =
     member this.PerEntry(expr: Expr) : int -> Value voption =
         let code, mentions = this.CompileWithAxes expr
         if Array.contains true mentions || loop.IsNone then
-            fun position -> ValueSome(code.Eval(this.FrameAt position))
+            // An entry may need another, and any value but a number may keep its frame.
+            let spare: Value[] ref = ref null
+            fun position ->
+                let frame = if isNull spare.Value then this.NewFrame() else spare.Value
+                spare.Value <- null
+                this.Bind(frame, position)
+                let value = code.Eval frame
+                if Value.isNumber value then
+                    spare.Value <- frame
+                ValueSome value
         else
             let spread = ref Unchecked.defaultof<int -> Value voption>
             fun position ->

@@ -309,9 +309,15 @@ and private callBuiltin (env: Surroundings) (span: Span) (callee: string) (argum
             matched
             |> Array.map (Option.map (compile env) >> Option.defaultValue (constant span (Value.number nan)))
         let spans, isGiven = operands |> Array.map _.Span, matched |> Array.map _.IsSome
-        code span (fun frame ->
-            let values = operands |> Array.map (fun operand -> operand.Eval frame)
-            builtin.Apply { Context = context; Span = span; Values = values; Spans = spans; IsGiven = isGiven })
+        let apply (values: Value[]) =
+            builtin.Apply { Context = context; Span = span; Values = values; Spans = spans; IsGiven = isGiven }
+        match builtin.OnNumber with
+        | Some f ->
+            code span (fun frame ->
+                let value = operands[0].Eval frame
+                let result = if Value.isNumber value then f.Invoke value.Number else nan
+                if Double.IsFinite result then Value.number result else apply [| value |])
+        | None -> code span (fun frame -> apply (operands |> Array.map (fun operand -> operand.Eval frame)))
 
 and private dual (env: Surroundings) (span: Span) (argument: Expr) : Code =
     let symbolOf (target: Expr) =

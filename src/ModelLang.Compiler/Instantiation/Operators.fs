@@ -169,6 +169,20 @@ let inline private memberOf (value: Value) : int64 =
     | Form.Text item -> item
     | _ -> NoMember
 
+/// Writes an index into a key from `filled` on, and gives where it ends; -1 if it is no member or does not fit.
+let inline private put (key: int64[]) (filled: int) (value: Value) : int =
+    let item = memberOf value
+    match value.Form with
+    | _ when filled < 0 -> -1
+    | _ when item <> NoMember && filled < key.Length ->
+        key[filled] <- item
+        filled + 1
+    | Form.Tuple parts when filled + parts.Length <= key.Length ->
+        for part in 0 .. parts.Length - 1 do
+            key[filled + part] <- parts[part]
+        filled + parts.Length
+    | _ -> -1
+
 let index (context: Context) (span: Span) (target: Code) (indices: Code[]) : Code =
     let slowly (array: Value) (values: Value[]) =
         Indexing.index context span ((quote target.Span).Trim '`') array values
@@ -186,6 +200,20 @@ let index (context: Context) (span: Span) (target: Code) (indices: Code[]) : Cod
             match array.Form with
             | Form.Array entries when position >= 0 -> entries.Get position
             | _ -> slowly array [| value |])
+    | [| row; column |] ->
+        let buffer = ref (Array.zeroCreate<int64> 2)
+        code span (fun frame ->
+            let array = target.Eval frame
+            let first = row.Eval frame
+            let second = column.Eval frame
+            match array.Form with
+            | Form.Array entries ->
+                if buffer.Value.Length <> entries.Keys.Arity then
+                    buffer.Value <- Array.zeroCreate entries.Keys.Arity
+                let key = buffer.Value
+                let position = if put key (put key 0 first) second = key.Length then entries.Keys.Find key else -1
+                if position >= 0 then entries.Get position else slowly array [| first; second |]
+            | _ -> slowly array [| first; second |])
     | _ ->
         // Evaluating an index may come back here, so the buffer is taken out while it is in use.
         let spare = ref (Array.zeroCreate<int64> 0)
@@ -201,15 +229,10 @@ let index (context: Context) (span: Span) (target: Code) (indices: Code[]) : Cod
                 let mutable rest: Value[] = null
                 while isNull rest && next < indices.Length do
                     let value = indices[next].Eval frame
-                    let item = memberOf value
-                    match value.Form with
-                    | _ when item <> NoMember && filled < arity ->
-                        key[filled] <- item
-                        filled <- filled + 1
-                    | Form.Tuple parts when filled + parts.Length <= arity ->
-                        parts.CopyTo(key, filled)
-                        filled <- filled + parts.Length
-                    | _ ->
+                    let ends = put key filled value
+                    if ends >= 0 then
+                        filled <- ends
+                    else
                         rest <-
                             Array.append
                                 [| value |]
