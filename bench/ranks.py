@@ -51,12 +51,12 @@ def traced(command: list) -> Trace:
 
 
 def project(trace: Trace) -> None:
-    loops, compiling = trace.loops, trace.result["seconds"]["compile"]
+    loops = trace.loops
     serial = trace.seconds - sum(loop.seconds for loop in loops)
     sizes = sorted(loop.size for loop in loops)
-    print(f"  on every rank: {serial:.3f} s, of which compiling {compiling:.3f} s, the master {trace.master:.3f} s,")
-    print(f"    and starting, verifying and ending {serial - compiling - trace.master:.3f} s")
-    print(f"  subproblems: {sum(loop.work for loop in loops):.3f} s in {len(loops)} loops,", end=" ")
+    print(f"  on every rank: {serial:.3f} s, of which the master and the rest between loops {trace.master:.3f} s,")
+    print(f"    and starting and ending {serial - trace.master:.3f} s")
+    print(f"  shared work: {sum(loop.work for loop in loops):.3f} s in {len(loops)} loops,", end=" ")
     print(f"of at most {max(loop.tasks for loop in loops)} tasks")
     print(f"  messages: median {sizes[len(sizes) // 2]:,} bytes, largest {sizes[-1]:,}, in all {sum(sizes):,}")
     alone = sum(loop.on(1) for loop in loops)

@@ -68,6 +68,9 @@ type CompileSettings() =
     member val Components: Nullable<int> = Nullable() with get, set
     member val Blocks: Nullable<int> = Nullable() with get, set
     member val Threads: int = Environment.ProcessorCount with get, set
+
+    /// How the ranks of an MPI job divide the scenarios; null for one process.
+    member val Share: SharedLoop = null with get, set
     member val Cancellation: CancellationToken = CancellationToken.None with get, set
 
     /// The tables read so far, by path and sheet. Compilations may share them.

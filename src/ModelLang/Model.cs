@@ -112,6 +112,11 @@ public sealed partial class Model
             return act(new(new FileProblem(path, loaded, options), options, warnings, clock));
         }
         var settings = Compiling.Settings(options, forFile, cancellation);
+        if (Methods.Ranks.MpiJob.IsOneSolve)
+        {
+            settings.Share = (tasks, threads, inputs, work) =>
+                Methods.IWorkers.For(threads).Map(tasks, inputs, (task, _) => work(task));
+        }
         var compiled = Compilation.compile(text, settings);
         var diagnostics = Diagnostic.All(compiled.Diagnostics);
 

@@ -20,6 +20,27 @@ public class ScenarioTests
         Assert.Equal([1.0], ScenarioTable.Enumerate([], 0, 1)!.Probabilities);
     }
 
+    [Fact]
+    public void Processes_that_divide_the_draws_get_the_table_of_one()
+    {
+        Draw follower = new("c", [2], [2], known => known[0] < 0.5 ? Unit : Coin, true);
+        List<ulong> hashes = [];
+        double[][] Backwards(int tasks, int threads, ulong inputs, Func<int, double[]> work)
+        {
+            hashes.Add(inputs);
+            return [.. Enumerable.Range(0, tasks).Reverse().Select(work).Reverse()];
+        }
+
+        foreach (Law second in new[] { Coin, Unit })
+        {
+            Draw[] draws = [Of(Unit, 0), Of(second, 1), follower];
+            Assert.Equal(
+                ScenarioTable.Sample(draws, 3, 40_001, 7, Sampling.Latin, 50_000)!.Values,
+                ScenarioTable.Sample(draws, 3, 40_001, 7, Sampling.Latin, 50_000, Backwards, 1)!.Values);
+        }
+        Assert.Equal(2, hashes.Distinct().Count());
+    }
+
     [Theory]
     [InlineData(false)]
     [InlineData(true)]

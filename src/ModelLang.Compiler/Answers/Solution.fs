@@ -38,6 +38,8 @@ type internal Solution(space: RandomSpace, emitted: Emit.Emitted, policy: IPolic
     /// Makes the space read this solution's decisions.
     member _.Install() : unit =
         space.DecisionCost <- width
+        if space.IsShared then
+            space.Decided <- Nullable(Scenarios.digest (Seq.map BitConverter.DoubleToUInt64Bits first))
         space.Decide <-
             fun leaves ->
                 let scenario = if levels.Length = 0 then 0 else leaves.Scenario

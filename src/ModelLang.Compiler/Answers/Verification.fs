@@ -136,13 +136,21 @@ let private scan
             for k in 0 .. later.Length - 1 do
                 if registers[tape.Results[k]] > worst.Size then
                     worst.Note(registers[tape.Results[k]], snd later[k])
-        draft.Space.Scan(
-            (if withPlain then draft.Space.Full else draft.Space.Covering tape),
-            tape,
-            draft.Span,
-            withPlain,
-            visit
-        )
+        let space = draft.Space
+        let scenarios = if withPlain then space.Full else space.Covering tape
+        let scanAll () = space.Scan(scenarios, tape, draft.Span, withPlain, visit)
+        if (withPlain || tape.OnDecisions) && space.Shares scenarios then
+            // Each part leaves its rank's worst so far. Only a failure needs a name, and then every rank looks for it.
+            let note (left: ResizeArray<float>) (leaves: Leaves) (registers: float[]) =
+                visit leaves registers
+                left.Clear()
+                left.Add worst.Size
+            let largest = space.ScanShared(scenarios, tape, draft.Span, note) |> Array.collect snd |> Array.max
+            if largest > Logic.Tolerance then
+                scanAll ()
+            worst.Note(largest, fun () -> "a constraint in another rank's scenario")
+        else
+            scanAll ()
 
 let run (lowered: Lowering.Lowered) (solution: Solution) : Verdict =
     let draft, worst = lowered.Draft, Worst()

@@ -20,6 +20,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
     let variables = Dictionary<Symbol, Variable>(HashIdentity.Reference)
     let tables = context.Settings.Tables
     let mutable observed: Dictionary<Symbol, Value[]> = null
+    let mutable isSharing = false
 
     let load (symbol: Symbol) (source: DataSource) : Tables.Source =
         let env = surroundings this symbol.Scope
@@ -119,6 +120,28 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
             value
         Memo(domain, trail, numerically build)
 
+    /// The ranks of a job divide a large table of scenarios that the model's text alone defines. Randoms are numbered
+    /// as they are built, so they must come after it.
+    let divide (symbol: Symbol) (memo: Memo) : unit =
+        let settings = context.Settings
+        let readsData =
+            settings.DataFiles.Count + settings.BoundData.Count > 0
+            || model.Symbols |> Array.exists _.Syntax.Body.IsFrom
+        let attempt (work: unit -> bool) =
+            settings.Cancellation.ThrowIfCancellationRequested()
+            try
+                work ()
+            with
+            | :? ModelError
+            | :? AlreadyReported -> false
+        if not (readsData || isSharing) && context.Space.Randoms.Count = 0 then
+            let text = model.Symbols |> Seq.collect _.Syntax.Span.Text |> Seq.map uint64
+            isSharing <- true
+            try
+                memo.BuildShared(settings.Share, Scenarios.digest text + uint64 symbol.Id, attempt)
+            finally
+                isSharing <- false
+
     let observations (symbol: Symbol) : Value[] =
         if isNull observed then
             let sources =
@@ -147,7 +170,8 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
             | Body.Expr expr -> Randoms.ofExpression context.Space domain attributes expr this.LaterChecks
             | Body.From _ -> Array.get (observations domain.Symbol)
             | _ -> Randoms.ofSupport context.Space domain attributes
-        Memo(domain, trail, numerically build)
+        let unlessSharing (position: int) = if isSharing then raise (AlreadyReported()) else build position
+        Memo(domain, trail, numerically unlessSharing)
 
     let variable (domain: Domain) : Entries =
         let variable = Decisions.variable context domain
@@ -196,6 +220,8 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
         if not (built.ContainsKey symbol) then
             if starting.ContainsKey symbol then
                 trail.Cycle(starting[symbol], 0, symbol.Syntax.Name.Span)
+            if isSharing && not (symbol.Kind.IsParam || symbol.Kind.IsSet || symbol.Kind.IsDef) then
+                raise (AlreadyReported())
             checkStack usedAt
             starting[symbol] <- fun _ -> "`" + symbol.Name + "`"
             trail.Push(starting[symbol], 0)
@@ -215,6 +241,10 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
             finally
                 trail.Pop()
                 starting.Remove symbol |> ignore
+            match built[symbol] with
+            | :? Memo as memo when context.Space.IsShared && symbol.Kind.IsParam && memo.Count >= 100_000 ->
+                divide symbol memo
+            | _ -> ()
         built[symbol]
 
     override _.Dual(_, usedAt) =

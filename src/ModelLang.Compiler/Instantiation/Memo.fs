@@ -76,6 +76,22 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
             if state[position] = Building then
                 state[position] <- 0uy
 
+    /// Has the ranks of a job build a slice of the entries each. A slice that is not all numbers, or that `attempt`
+    /// gives up on, is left to be built when it is read.
+    member this.BuildShared(share: ModelLang.Data.SharedLoop, inputs: uint64, attempt: (unit -> bool) -> bool) : unit =
+        let first (task: int) = int (int64 task * int64 domain.Count / 1024L)
+        let slice (task: int) =
+            let rec isNumeric (position: int) =
+                position = first (task + 1) || (Value.isNumber (this.Get position) && isNumeric (position + 1))
+            if attempt (fun () -> isNumeric (first task)) then
+                numbers[first task .. first (task + 1) - 1]
+            else
+                [||]
+        share.Invoke(1024, 1, inputs, Func<_, _> slice)
+        |> Array.iteri (fun task found ->
+            found.CopyTo(numbers, first task)
+            Array.fill state (first task) found.Length Built)
+
     override this.Get position =
         if state[position] <> Built then this.Build position
         elif isNull forms then Value.number numbers[position]

@@ -56,7 +56,8 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         let list = chosen |> Array.map (fun draw -> draws[draw].Draw)
         if isSampling () then
             let samples = settings.Samples.GetValueOrDefault 1000
-            ScenarioTable.Sample(list, randoms.Count, samples, settings.Seed, settings.Sampling, limit)
+            let seed, share = settings.Seed, settings.Share
+            ScenarioTable.Sample(list, randoms.Count, samples, seed, settings.Sampling, limit, share, settings.Threads)
         else
             ScenarioTable.Enumerate(list, randoms.Count, limit)
 
@@ -140,6 +141,7 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
     member _.Draws: IReadOnlyList<DrawEntry> = draws
     member _.NeedsDraws: bool = draws.Count > 0 && isSampling ()
     member _.IsTested: bool = settings.IsTested
+    member _.IsShared: bool = not (isNull settings.Share)
 
     /// The randoms that have only a support, and were given a law for a test sample to replace.
     member val StandIns = HashSet<int>()
@@ -191,6 +193,9 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
 
     /// Once the model is solved, puts a scenario's decisions into the leaves.
     member val Decide: Leaves -> unit = ignore with get, set
+
+    /// A hash of the answer that Decide reads, by which ranks know that they check the same one.
+    member val Decided: Nullable<uint64> = Nullable() with get, set
 
     /// The work of one call of Decide, in numbers written.
     member val DecisionCost = 0 with get, set
@@ -283,7 +288,30 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         let known = seq { 0 .. scenarios.Values.Length - 1 } |> Seq.filter (fun id -> not (isNull scenarios.Values[id]))
         describe scenarios scenario (if ids.Length = 0 then known else Seq.sort ids)
 
-    /// Runs the tape in each scenario, from several threads. An undefined result is an error at its source.
+    /// Runs the tape in some scenarios. An undefined result is an error at its source.
+    member private _.Visit
+        (scenarios: Scenarios, chosen: int[], tape: Tape, span: Span, decides: bool, visit: Leaves -> float[] -> unit)
+        : unit =
+        let leaves = Leaves scenarios.Values
+        let registers = tape.NewRegisters()
+        for scenario in chosen do
+            leaves.Scenario <- scenario
+            if decides then
+                this.Decide leaves
+            tape.Run(leaves, registers)
+            for result in tape.Results do
+                if Double.IsNaN registers[result] then
+                    let fault = tape.Blame(result, registers, span)
+                    let ids = Tape([| tape.Nodes[result] |]).Randoms
+                    let place =
+                        if ids.Length = 0 then
+                            ""
+                        else
+                            "this happens where " + describe scenarios scenario (Seq.sort ids)
+                    refuse (if fault.Help = "" then Diagnostic.help place fault else fault)
+            visit leaves registers
+
+    /// Runs the tape in each scenario, from several threads.
     member _.Scan
         (scenarios: Scenarios, tape: Tape, span: Span, withDecisions: bool, visit: Leaves -> float[] -> unit)
         : unit =
@@ -291,24 +319,23 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         let decides = withDecisions || tape.OnDecisions
         let cost = tape.Nodes.Length + (if decides then this.DecisionCost else 0)
         Scenarios.inBlocks settings.Threads settings.Cancellation scenarios.Count cost (fun first last ->
-            let leaves = Leaves scenarios.Values
-            let registers = tape.NewRegisters()
-            for scenario in first..last do
-                leaves.Scenario <- scenario
-                if decides then
-                    this.Decide leaves
-                tape.Run(leaves, registers)
-                for result in tape.Results do
-                    if Double.IsNaN registers[result] then
-                        let fault = tape.Blame(result, registers, span)
-                        let ids = Tape([| tape.Nodes[result] |]).Randoms
-                        let place =
-                            if ids.Length = 0 then
-                                ""
-                            else
-                                "this happens where " + describe scenarios scenario (Seq.sort ids)
-                        refuse (if fault.Help = "" then Diagnostic.help place fault else fault)
-                visit leaves registers)
+            this.Visit(scenarios, Array.init (last - first + 1) ((+) first), tape, span, decides, visit))
+
+    /// Whether the ranks of a job divide a scan that reads the decisions.
+    member _.Shares(scenarios: Scenarios) : bool = this.Decided.HasValue && stages = 2 && scenarios.Count >= 1000
+
+    /// A scan of the decisions that the ranks divide: each part's scenarios, and the numbers that its visits left.
+    member _.ScanShared
+        (scenarios: Scenarios, tape: Tape, span: Span, visit: ResizeArray<float> -> Leaves -> float[] -> unit)
+        : (int[] * float[])[] =
+        Array.iter requireLaw tape.Randoms
+        let parts = Scenarios.parts scenarios
+        let work (task: int) =
+            let left = ResizeArray()
+            this.Visit(scenarios, parts[task], tape, span, true, visit left)
+            left.ToArray()
+        let inputs = this.Decided.Value + uint64 tape.Nodes.Length
+        Array.zip parts (settings.Share.Invoke(parts.Length, settings.Threads, inputs, Func<_, _> work))
 
     /// Each slot's value in each of the scenarios.
     member _.Values(scenarios: Scenarios, slots: Slot[], span: Span) : float[][] =
@@ -317,7 +344,14 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
         let store (leaves: Leaves) (registers: float[]) =
             for k in 0 .. values.Length - 1 do
                 values[k][leaves.Scenario] <- registers[tape.Results[k]]
-        this.Scan(scenarios, tape, span, false, store)
+        if tape.OnDecisions && this.Shares scenarios then
+            let collect (left: ResizeArray<float>) (_: Leaves) (registers: float[]) =
+                for result in tape.Results do
+                    left.Add registers[result]
+            for part, numbers in this.ScanShared(scenarios, tape, span, collect) do
+                numbers |> Array.iteri (fun k x -> values[k % slots.Length][part[k / slots.Length]] <- x)
+        else
+            this.Scan(scenarios, tape, span, false, store)
         values
 
     /// The slot's values and their probabilities.

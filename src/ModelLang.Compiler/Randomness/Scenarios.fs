@@ -71,6 +71,19 @@ module internal Scenarios =
             |]
         { Probabilities = probabilities; Values = values; Levels = lazy levels; IsComplete = isComplete }
 
+    /// The scenarios of two stages in up to 1024 parts. Equal ones share their decisions, so they stay together.
+    let parts (scenarios: Scenarios) : int[][] =
+        let level = scenarios.Levels.Value[0]
+        let nodes = level.Conditional.Length
+        let found = Array.init (min nodes 1024) (fun _ -> ResizeArray())
+        for scenario in 0 .. scenarios.Count - 1 do
+            found[int (int64 level.NodeOf[scenario] * int64 found.Length / int64 nodes)].Add scenario
+        found |> Array.map _.ToArray()
+
+    /// A hash that is the same in every process.
+    let digest (words: uint64 seq) : uint64 =
+        words |> Seq.fold (fun hash word -> (hash ^^^ (hash >>> 29) ^^^ word) * 0x9E3779B97F4A7C15UL) 1UL
+
     /// Runs `work first last` over blocks of 0 .. count - 1, on several threads if there is enough to do. Of several
     /// failures the earliest block's is raised, so that messages do not depend on timing.
     let inBlocks (threads: int) (cancel: CancellationToken) (count: int) (cost: int) (work: int -> int -> unit) : unit =

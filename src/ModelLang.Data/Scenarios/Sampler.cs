@@ -3,11 +3,16 @@ namespace ModelLang.Data;
 /// <summary>Samples a tree. A leaf's number, written in base `samples`, gives its branch at each stage.</summary>
 internal sealed class Sampler(IReadOnlyList<Draw> draws, int idCount, int samples, long seed, Sampling sampling)
 {
+    private const int LeastShared = 100_000, MostPerLoop = 10_000_000, TasksPerLoop = 1024;
+
     private readonly double[] known = new double[idCount];
     private readonly Uniforms[] uniforms = new Uniforms[draws.Count];
 
     /// <summary>By draw, the number of leaves below one of its branches.</summary>
     private readonly int[] stride = new int[draws.Count];
+
+    public SharedLoop? Share { get; init; }
+    public int Threads { get; init; } = 1;
 
     public ScenarioTable? Run(int limit)
     {
@@ -27,7 +32,8 @@ internal sealed class Sampler(IReadOnlyList<Draw> draws, int idCount, int sample
 
         var table = ScenarioTable.Allocate(draws, idCount, (int)leaves);
         Array.Fill(table.Probabilities, 1 / leaves);
-        List<int> dependent = [];
+        List<int> dependent = [], shared = [];
+        bool shares = Share is not null && stages.Count == 1 && leaves * idCount >= LeastShared;
         for (int d = 0; d < draws.Count; d++)
         {
             stride[d] = 1;
@@ -38,9 +44,13 @@ internal sealed class Sampler(IReadOnlyList<Draw> draws, int idCount, int sample
             uniforms[d] = new Uniforms(seed, draws[d].Name, sampling, samples, draws[d].Targets);
             if (draws[d].Dependent)
                 dependent.Add(d);
+            else if (shares && stride[d] == 1)
+                shared.Add(d);
             else
                 SampleIndependent(table, d);
         }
+        if (shared.Count > 0)
+            SampleShared(table, shared);
         if (dependent.Count > 0)
             SampleDependent(table, dependent);
         return table;
@@ -79,6 +89,40 @@ internal sealed class Sampler(IReadOnlyList<Draw> draws, int idCount, int sample
         {
             for (int start = period; start < table.Count; start += period)
                 Array.Copy(table.Values[id]!, 0, table.Values[id]!, start, period);
+        }
+    }
+
+    private void SampleShared(ScenarioTable table, List<int> chosen)
+    {
+        var laws = chosen.ConvertAll(d => ScenarioTable.LawOf(draws[d], known));
+        var columns = chosen.SelectMany(d => draws[d].Targets).Select(id => table.Values[id]!).ToArray();
+        double[] Rows(int from, int to)
+        {
+            double[] rows = new double[(to - from) * columns.Length];
+            for (int branch = from, at = 0; branch < to; branch++)
+            {
+                for (int k = 0; k < laws.Count; at += laws[k++].Width)
+                    laws[k].Sample(uniforms[chosen[k]], branch, rows.AsSpan(at, laws[k].Width));
+            }
+            return rows;
+        }
+
+        // Processes whose laws differ will differ in the means or in the first scenario.
+        ulong inputs = laws.SelectMany(law => law.Mean ?? []).Concat(Rows(0, 1))
+            .Aggregate((ulong)samples, (hash, x) => Uniforms.Mix(hash + BitConverter.DoubleToUInt64Bits(x)));
+        int block = Math.Max(1, MostPerLoop / columns.Length);
+        for (int first = 0; first < samples; first += block)
+        {
+            int count = Math.Min(block, samples - first), tasks = Math.Min(count, TasksPerLoop), branch = first;
+            int Start(int task) => first + (int)((long)task * count / tasks);
+            foreach (double[] rows in Share!(tasks, Threads, inputs, task => Rows(Start(task), Start(task + 1))))
+            {
+                for (int at = 0; at < rows.Length; branch++)
+                {
+                    foreach (double[] column in columns)
+                        column[branch] = rows[at++];
+                }
+            }
         }
     }
 

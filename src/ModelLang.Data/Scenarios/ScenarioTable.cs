@@ -26,6 +26,12 @@ public sealed class ScenarioTable(double[] probabilities, double[]?[] values, in
         IReadOnlyList<Draw> draws, int idCount, int samples, long seed, Sampling sampling, int limit) =>
         new Sampler(draws, idCount, samples, seed, sampling).Run(limit);
 
+    /// <summary>The same table, of which each process of a job draws its own part if that is worth it.</summary>
+    public static ScenarioTable? Sample(
+        IReadOnlyList<Draw> draws, int idCount, int samples, long seed, Sampling sampling, int limit,
+        SharedLoop? share, int threads) =>
+        new Sampler(draws, idCount, samples, seed, sampling) { Share = share, Threads = threads }.Run(limit);
+
     /// <summary>
     /// Entry k is stage k + 2. Scenarios that agree on every number of that stage or earlier share a node, and nodes
     /// are numbered in order of first appearance.

@@ -14,6 +14,9 @@ public static class MpiJob
     /// <summary>This process's rank; 0 outside a job. Only rank 0 may write results.</summary>
     public static int Rank => Team.Current?.Rank ?? 0;
 
+    /// <summary>Whether all ranks are at work on one solve, and so can divide its compiling and verifying.</summary>
+    public static bool IsOneSolve => Team.Current is { SolvesOnce: true, IsAvailable: true };
+
     /// <summary>The command's exit code. With no launcher this only reads the environment.</summary>
     public static int Run(string[] arguments, Func<string[], int> command) =>
         Launched() > 1 && Variable("MODELC_MPI") != "off" ? RunAsRank(arguments, command) : command(arguments);

@@ -66,10 +66,7 @@ internal sealed class RankWorkers(Team team, int threads) : IWorkers
             team.Meet(Team.Purpose.Problem, Fingerprint.Of(program, context.Options), []);
             var result = method();
             double objective = double.IsNaN(result.Objective) ? 0 : result.Objective;
-            if (isLast)
-                team.Leave();
-            else
-                team.Meet(Team.Purpose.Answer, Fingerprint.Of(new[] { (double)result.Outcome, objective }), []);
+            team.Meet(Team.Purpose.Answer, Fingerprint.Of(new[] { (double)result.Outcome, objective }), []);
             return result;
         }
         catch (RankException error) when (isLast)
