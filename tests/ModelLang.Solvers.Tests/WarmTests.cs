@@ -102,26 +102,28 @@ public class WarmTests
         Assert.InRange(optimal, 100, 700);
     }
 
-    [Fact]
-    public void The_small_search_agrees_or_gives_up()
+    [Theory]
+    [InlineData(5, 10, 5)]
+    [InlineData(6, 24, 3)]
+    public void The_small_search_agrees_or_gives_up(int rows, int columns, int terms)
     {
         int answered = 0;
         for (int seed = 0; seed < 150; seed++)
         {
-            var program = RandomProgram(new Random(seed), 5, 10);
+            var program = RandomProgram(new Random(seed), rows, columns, terms);
             program = program with { IsInteger = [.. program.ColumnUpper.Select(double.IsFinite)] };
             if (SmallSearch.TrySolve(program, 1e-9) is not { } answer)
                 continue;
-            var expected = program.By("highs");
+            var expected = program.By("highs") is { Status: not SolveStatus.Failed } sure ? sure : program.By("scip");
             Assert.Equal(expected.Status, answer.Status);
             Assert.True(
                 answer.Columns is null || Math.Abs(expected.Objective - answer.Objective) < 1e-5, $"seed {seed}");
             answered++;
         }
-        Assert.InRange(answered, 75, 150);
+        Assert.InRange(answered, terms == 5 ? 75 : 30, 150);
     }
 
-    private static ConicProgram RandomProgram(Random random, int rows, int columns)
+    private static ConicProgram RandomProgram(Random random, int rows, int columns, int terms = 5)
     {
         var builder = new ProgramBuilder();
         for (int j = 0; j < columns; j++)
@@ -132,7 +134,7 @@ public class WarmTests
         }
         for (int r = 0; r < rows; r++)
         {
-            foreach (int j in Enumerable.Range(0, 5).Select(_ => random.Next(columns)).Distinct())
+            foreach (int j in Enumerable.Range(0, terms).Select(_ => random.Next(columns)).Distinct())
                 builder.AddTerm(j, random.Next(1, 5) * (random.Next(3) == 0 ? -1 : 1));
             int side = random.Next(0, 7), kind = random.Next(rows > 100 ? 2 : 0, 6);
             builder.EndRow(kind < 2 ? side : -Inf, kind == 0 ? Inf : side);
