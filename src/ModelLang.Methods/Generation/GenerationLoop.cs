@@ -54,6 +54,11 @@ internal static class GenerationLoop
                     items.AddRange(more);
                     continue;
                 }
+                if (master.Outcome == Outcome.Failed && best.Policy is not null)
+                {
+                    context.Warn($"generation ended in round {round}, with the best answer so far: {master.Message}");
+                    break;
+                }
                 if (master.Outcome is not (Outcome.Optimal or Outcome.Feasible or Outcome.Limit))
                     return master with { Method = context.Method };
                 bound = sense * master.Bound > bound ? sense * master.Bound : bound;

@@ -17,6 +17,9 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
 
     private const int ProposalsPerRound = 4;
 
+    /// <summary>What the choices of a master that was stopped may take to become an answer.</summary>
+    private const double FinishingSeconds = 1;
+
     private readonly PolyhedralMaster master = new(program);
     private readonly HashSet<string> tried = [];
     private readonly double sense = program.Sense();
@@ -91,6 +94,8 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
             double before = bound;
             if (double.IsFinite(answer.Bound))
                 bound = Math.Max(bound, sense * answer.Bound);
+            if (answer is { Status: SolveStatus.Stopped, Columns: { } last })
+                Explore(last[..program.ColumnCount], settings.Stop.AtLeast(FinishingSeconds));
             if (answer.Status != SolveStatus.Optimal || Upper - bound <= Allowance)
                 break;
 
@@ -124,7 +129,7 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
     }
 
     /// <summary>Solves the cone program with the point's discrete choices; false if they have been tried.</summary>
-    private bool Explore(double[] point)
+    private bool Explore(double[] point, StopSignal? stop = null)
     {
         ConicProgram rest = program.WithChoicesOf(point);
         int[] columns = [.. Enumerable.Range(0, point.Length)];
@@ -136,7 +141,8 @@ internal sealed class OuterApproximation(ConicProgram program, SolveSettings set
         }
         if (columns.Any(j => rest.ColumnLower[j] > rest.ColumnUpper[j]))
             return true;
-        Solution answer = ConicSolver.SolveContinuous(rest, quiet, out double[]? multipliers);
+        Solution answer =
+            ConicSolver.SolveContinuous(rest, quiet with { Stop = stop ?? quiet.Stop }, out double[]? multipliers);
         if (multipliers != null)
             master.AddMultiplierCuts(multipliers);
         if (answer.Columns != null)
