@@ -6,12 +6,22 @@ namespace ModelLang.Conic;
 public static class ConeSolver
 {
     private const int MostRebalancings = 2;
+    private const double Tilt = 1e4;
 
     /// <summary>May be called from several threads at once. A malformed problem is an ArgumentException.</summary>
     public static ConeSolution Solve(ConeProblem problem, ConeSettings? settings = null)
     {
         Validate(problem);
-        return SolveBalanced(problem, settings ?? new ConeSettings(), MostRebalancings);
+        settings ??= new ConeSettings();
+        ConeSolution first = SolveBalanced(problem, settings, MostRebalancings);
+        Accuracy left = first.Accuracy;
+        if (first.Status != ConeStatus.Stalled || !(left.Worst < 1e-2 && left.DualResidual > 100 * left.PrimalResidual))
+            return first;
+
+        // Regularization errs in the dual equations by a share of the step in x, which larger costs outweigh.
+        ConeSolution second = SolveOnce(problem, settings, out _, Tilt);
+        bool isBetter = second.Status is ConeStatus.Optimal or ConeStatus.Stalled && second.Accuracy.Worst < left.Worst;
+        return (isBetter ? second : first) with { Iterations = first.Iterations + second.Iterations };
     }
 
     /// <summary>The accuracy of a point found by any means, by the measure that <see cref="Solve"/> uses.</summary>
@@ -35,19 +45,28 @@ public static class ConeSolver
         return (isBetter ? second : first) with { Iterations = first.Iterations + second.Iterations };
     }
 
-    private static ConeSolution SolveOnce(ConeProblem problem, ConeSettings settings, out double[] lastSlacks)
+    /// <summary>The iteration sees the objective times the tilt, and its points are judged without it.</summary>
+    internal static ConeSolution SolveOnce(
+        ConeProblem problem, ConeSettings settings, out double[] lastSlacks, double tilt = 1)
     {
         lastSlacks = [];
         var scaling = new Equilibration(problem);
         using var team = new WorkerTeam(settings.Threads);
         try
         {
-            DualForm? dual = DualForm.IfCheaper(scaling.Scaled);
-            var method = new InteriorPoint(dual?.Problem ?? scaling.Scaled, team, settings.Cautious);
+            ConeProblem tilted = tilt == 1 ? scaling.Scaled : Tilted(scaling.Scaled, tilt);
+            DualForm? dual = DualForm.IfCheaper(tilted);
+            var method = new InteriorPoint(dual?.Problem ?? tilted, team, settings.Cautious);
+            var point = new Iterate(problem.Q.Length, problem.B.Length);
             var judge = new Termination(scaling, settings);
             ConeStatus? status;
             do
-                status = judge.Assess(dual?.Recover(method.Point) ?? method.Point);
+            {
+                point.CopyFrom(dual?.Recover(method.Point) ?? method.Point);
+                Vectors.Scale(1 / tilt, point.Z);
+                point.Kappa /= tilt;
+                status = judge.Assess(point);
+            }
             while (status == null && method.Step());
             lastSlacks = scaling.Undo(dual?.Recover(method.Point) ?? method.Point, 1, 0).S;
             return judge.Conclude(status ?? ConeStatus.Stalled);
@@ -59,6 +78,12 @@ public static class ConeSolver
                 ConeStatus.TooLarge, [], [], [], new(unknown, unknown, unknown, unknown, unknown), 0);
         }
     }
+
+    private static ConeProblem Tilted(ConeProblem problem, double tilt) => problem with
+    {
+        Q = Array.ConvertAll(problem.Q, cost => tilt * cost),
+        P = problem.P is { } p ? p with { Values = Array.ConvertAll(p.Values, entry => tilt * entry) } : null,
+    };
 
     private static void Validate(ConeProblem problem)
     {

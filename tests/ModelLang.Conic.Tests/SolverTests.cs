@@ -10,6 +10,12 @@ public class SolverTests
     public void Planted_optima_are_found_with_their_multipliers(bool quadratic) =>
         Assert.All(Enumerable.Range(0, 400), seed => AssertSolves(Mixed(seed).Solvable(quadratic)));
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_tilted_objective_gives_the_same_optimum_and_multipliers(bool quadratic) =>
+        Assert.All(Enumerable.Range(0, 50), seed => AssertSolves(Mixed(seed).Solvable(quadratic), tilt: 100));
+
     [Fact]
     public void Infeasible_problems_get_a_certificate() => Assert.All(Enumerable.Range(0, 300), seed =>
     {
@@ -146,10 +152,10 @@ public class SolverTests
         Assert.Throws<ArgumentException>(() => ConeSolver.Solve(problem with { Cones = [new(ConeType.Zero, 2)] }));
     }
 
-    private static ConeSolution AssertSolves((ConeProblem Problem, double Optimum) planted)
+    private static ConeSolution AssertSolves((ConeProblem Problem, double Optimum) planted, double tilt = 1)
     {
         (ConeProblem problem, double optimum) = planted;
-        ConeSolution found = ConeSolver.Solve(problem);
+        ConeSolution found = tilt == 1 ? ConeSolver.Solve(problem) : ConeSolver.SolveOnce(problem, new(), out _, tilt);
         Assert.True(found.Status == ConeStatus.Optimal, $"{found.Status} {found.Iterations} {found.Accuracy}");
         double[] slack = [.. problem.B], gradient = new double[problem.Q.Length];
         problem.A.MultiplyAdd(-1, found.X, slack);
