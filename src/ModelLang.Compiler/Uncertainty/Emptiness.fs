@@ -212,8 +212,25 @@ let private conflict (isEmpty: Requirement[] -> bool) (conditions: Requirement[]
         size <- size / 2
     kept
 
+/// Tests all the conditions. The parts that no decision moves are tested once, if no ball or definition ties them in.
+let private wholeTester (draft: Draft) (set: StatedSet) : (int -> float) -> bool =
+    let moved, still =
+        connected (fun (each: Requirement) -> set.Reach [ each ]) set.Conditions
+        |> Array.partition (set.Reach >> Array.exists set.World.Decisions.ContainsKey)
+    if
+        moved.Length > 0
+        && still.Length > 0
+        && set.Distances.Length = 0
+        && set.Coordinates |> Array.forall (fun each -> isNull each.Slot || each.Slot.Op.IsRandom)
+    then
+        let isAlwaysEmpty, isEmpty =
+            tester draft set (Array.concat still) (fun _ -> nan), tester draft set (Array.concat moved)
+        fun decision -> isAlwaysEmpty || isEmpty decision
+    else
+        tester draft set set.Conditions
+
 let check (draft: Draft) (set: StatedSet) : unit =
-    let isEmpty = tester draft set set.Conditions
+    let isEmpty = wholeTester draft set
     for trial in
         trials draft set
         |> Seq.filter (fun trial -> isEmpty (fun column -> trial[column]))

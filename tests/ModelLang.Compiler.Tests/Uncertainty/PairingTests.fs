@@ -21,6 +21,20 @@ let tests =
     testList
         "sets with other features"
         [
+            for name, moments, share, culprit in
+                [ "its fixed part", 3, 0.5, "`still`"; "its moved part", 5, 1.5, "`moved`" ] do
+                refuses
+                    $"a set that decisions move is empty in {name}"
+                    "E505"
+                    culprit
+                    $"""random a in [0, 4]
+random b in [0, 4]
+var x integer in [0, 2]
+ambiguity F {{
+  constraint still: E(a) == 2 and E(a^2) == {moments}
+  constraint moved: b <= x and E(b) == {share} * x
+}}
+minimize f: sup(E(a - b) over F)"""
             solves
                 "sup with no set takes the support"
                 14.0
