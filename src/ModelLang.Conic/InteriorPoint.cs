@@ -44,13 +44,13 @@ internal sealed class InteriorPoint
 
         lambda.CopyTo(target, 0);
         Vectors.Scale(-1, target);
-        double affineStep = Math.Min(1, FindDirection(1, -product, PredictorAccuracy));
+        double affineStep = Math.Min(1, FindDirection(1, -product, isAffine: true));
         double sigma = Math.Pow(1 - affineStep, cautious ? 2 : 3);
 
         foreach (Cone cone in cones)
             cone.Correct(lambda, scaledS, scaledZ, sigma * mu, target);
         double productChange = sigma * mu - product - direction.Tau * direction.Kappa;
-        double reach = FindDirection(1 - sigma, productChange, CorrectorAccuracy);
+        double reach = FindDirection(1 - sigma, productChange, isAffine: false);
 
         // A short step shows that the point is poorly centred, so the next one stays further from the boundary.
         double fraction = cautious ? 0.8 : hasMatrices ? 0.9 + 0.09 * Math.Min(1, reach) : 0.99;
@@ -66,9 +66,10 @@ internal sealed class InteriorPoint
     }
 
     /// <summary>Gives the step along the direction that reaches the cones' boundary.</summary>
-    private double FindDirection(double reduction, double productChange, double accuracy)
+    private double FindDirection(double reduction, double productChange, bool isAffine)
     {
-        newton.Solve(reduction, target, productChange, accuracy, direction);
+        double accuracy = isAffine ? PredictorAccuracy : CorrectorAccuracy;
+        newton.Solve(reduction, target, isAffine, productChange, accuracy, direction);
         double rate = Math.Max(0, Math.Max(-direction.Tau / Point.Tau, -direction.Kappa / Point.Kappa));
         foreach (Cone cone in cones)
         {

@@ -26,7 +26,13 @@ public class KernelTests
                 LowerOnly = random.Next(2) == 0,
                 Diagonal = random.Next(2) == 0 ? null : Planted.Normal(random, depth + 1),
                 DiagonalOffset = 1,
+                Shape = (Triangle)(trial % 3),
             };
+            for (int k = 0; k < depth * n; k++)
+            {
+                if (product.Shape == Triangle.Upper ? k / n > k % n : product.Shape == Triangle.Lower && k / n < k % n)
+                    product.B.Data[product.B.At(k / n, k % n)] = 0;
+            }
             double[] expected = [.. product.C.Data];
             Action<int> run = bits == 512 ? product.RunBlock<Lanes512, Vector512<double>>
                 : bits == 256 ? product.RunBlock<Lanes256, Vector256<double>>
@@ -59,7 +65,7 @@ public class KernelTests
             double[] a = Planted.Normal(new Random(n), n * n), values = new double[n], vectors = new double[n * n];
             for (int k = 0; k < n * n; k++)
                 a[k] = a[k % n * n + k / n];
-            var eigen = new SymmetricEigen(n);
+            var eigen = new SymmetricEigen(n, team);
             Assert.True(eigen.Decompose([.. a], n, values, vectors));
             Assert.Equal(Math.Max(0, -values.Min()), eigen.Negativity([.. a], n), 1e-4);
             double[] Shifted(double margin) =>

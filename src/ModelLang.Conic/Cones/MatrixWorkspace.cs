@@ -19,7 +19,7 @@ internal sealed class MatrixWorkspace(int order, WorkerTeam team)
     public double[] Left { get; } = new double[order * order];
     public double[] Middle { get; } = new double[order * order];
     public double[] Right { get; } = new double[order * order];
-    public SymmetricEigen Eigen { get; } = new(order);
+    public SymmetricEigen Eigen { get; } = new(order, team);
     public Lanczos Lanczos { get; } = new(order);
 
     public CongruenceScratch Scratch(int worker) => scratch[worker] ??= new CongruenceScratch(order);

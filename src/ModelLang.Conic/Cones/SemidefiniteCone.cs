@@ -7,16 +7,20 @@ namespace ModelLang.Conic;
 /// </summary>
 internal sealed class SemidefiniteCone : Cone
 {
+    /// <summary>G V G errs by rounding times the square of G's condition number, which may be this large.</summary>
+    private const double WorstCondition = 1e6;
+
     private readonly int n;
-    private readonly double[] t, eigenvalues;
+    private readonly double[] t, g, eigenvalues;
     private readonly MatrixWorkspace space;
     private readonly ConstraintMatrices matrices;
+    private bool isWellConditioned;
 
     public SemidefiniteCone(int first, int size, SparseMatrix a, MatrixWorkspace space)
         : base(first, size)
     {
         (n, this.space) = (PackedSymmetric.Order(size), space);
-        (t, eigenvalues) = (new double[n * n], new double[n]);
+        (t, g, eigenvalues) = (new double[n * n], new double[n * n], new double[n]);
         matrices = new ConstraintMatrices(a, first, n);
         Schur = matrices.Count <= WidestSchur(size) ? new SchurBlock(matrices, space) : null;
     }
@@ -44,17 +48,28 @@ internal sealed class SemidefiniteCone : Cone
         PackedSymmetric.Unpack(Of(z), n, k);
         if (!space.Cholesky(l, n) || !space.Cholesky(k, n))
             return false;
-        Multiply(Full(k).Transposed, Full(l), product);
+        Multiply(Full(k).Transposed, Full(l), product, shape: Triangle.Lower);
         Multiply(Full(product), Full(product).Transposed, l, lowerOnly: true);
         if (!space.Eigen.Decompose(l, n, eigenvalues, product))
             return false;
-        Multiply(Full(product), Full(k).Transposed, t);
+        Multiply(Full(product), Full(k).Transposed, t, shape: Triangle.Upper);
+        double least = double.PositiveInfinity;
         for (int i = 0; i < n; i++)
         {
             if (!(eigenvalues[i] > 0))
                 return false;
+            least = Math.Min(least, eigenvalues[i]);
             lambda[Diagonal(i)] = eigenvalues[i] = Math.Sqrt(eigenvalues[i]);
             Vectors.Scale(1 / Math.Sqrt(eigenvalues[i]), t.AsSpan(i * n, n));
+        }
+
+        // G = T'T is at most Z / lambda, and its inverse at most S / lambda.
+        isWellConditioned = Math.Sqrt(Vectors.Dot(Of(s), Of(s)) * Vectors.Dot(Of(z), Of(z))) <= WorstCondition * least;
+        Multiply(Full(t).Transposed, Full(t), g, lowerOnly: true);
+        for (int i = 0; i < n; i++)
+        {
+            for (int j = 0; j < i; j++)
+                g[j * n + i] = g[i * n + j];
         }
         return true;
     }
@@ -88,17 +103,17 @@ internal sealed class SemidefiniteCone : Cone
         return (matrices.Count + 1) * Size;
     }
 
-    public void AddSchur(double[] factorStorage)
-    {
-        if (Schur == null)
-            return;
-        Multiply(Full(t).Transposed, Full(t), space.Left);
-        Schur.AddTo(factorStorage);
-    }
+    public void AddSchur(double[] factorStorage) => Schur?.AddTo(g, factorStorage);
 
-    /// <summary>T'(T V T')T. Forming T'T first would lose its small eigenvalues.</summary>
+    /// <summary>G V G; near the optimum T'(T V T')T, since G has then lost its small eigenvalues.</summary>
     public void InverseHessian(Span<double> vector, Span<double> result)
     {
+        if (isWellConditioned)
+        {
+            if (!TrySparseCongruence(Of(vector), Of(result)))
+                Congruence(Full(g), Of(vector), Of(result));
+            return;
+        }
         Congruence(Full(t), Of(vector), Of(result));
         Congruence(Full(t).Transposed, Of(result), Of(result));
     }
@@ -152,8 +167,34 @@ internal sealed class SemidefiniteCone : Cone
 
     private View Full(double[] matrix) => new(matrix, n);
 
-    private void Multiply(View left, View right, double[] result, bool lowerOnly = false) =>
-        space.Team.Multiply(new Product(n, n, n, left, right, Full(result)) { LowerOnly = lowerOnly });
+    private void Multiply(View left, View right, double[] result, bool lowerOnly = false, Triangle shape = default) =>
+        space.Team.Multiply(new Product(n, n, n, left, right, Full(result)) { LowerOnly = lowerOnly, Shape = shape });
+
+    /// <summary>G (V G) for a packed V, unless it has too many entries to be taken one by one.</summary>
+    private bool TrySparseCongruence(Span<double> vector, Span<double> result)
+    {
+        int entries = 0;
+        foreach (double entry in vector)
+            entries += entry == 0 ? 0 : 1;
+        if (entries > Size / 8)
+            return false;
+        double[] mixed = space.Middle;
+        Array.Clear(mixed, 0, n * n);
+        for (int i = 0, k = 0; i < n; i++)
+        {
+            for (int j = 0; j <= i; j++, k++)
+            {
+                if (vector[k] == 0)
+                    continue;
+                double weight = vector[k] * (i == j ? 0.5 : Math.Sqrt(0.5));
+                Vectors.Add(weight, g.AsSpan(j * n, n), mixed.AsSpan(i * n));
+                Vectors.Add(weight, g.AsSpan(i * n, n), mixed.AsSpan(j * n));
+            }
+        }
+        Multiply(Full(g), Full(mixed), space.Left, lowerOnly: true);
+        PackedSymmetric.Pack(space.Left, n, result);
+        return true;
+    }
 
     /// <summary>F V F' for packed V.</summary>
     private void Congruence(View f, Span<double> vector, Span<double> result)

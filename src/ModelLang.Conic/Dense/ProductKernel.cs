@@ -26,10 +26,12 @@ internal static unsafe class ProductKernel<TLanes, TVector>
             + result.Data[result.At(endRow - 1, endColumn - 1)];
         fixed (double* a = left.Data, b = right.Data, c = result.Data)
         {
-            for (int k = 0; k < product.Depth; k += StripDepth)
+            int firstK = product.Shape == Triangle.Lower ? Math.Min(firstColumn, product.Depth - 1) : 0;
+            int endK = product.Shape == Triangle.Upper ? Math.Min(endColumn, product.Depth) : product.Depth;
+            for (int k = firstK; k < endK; k += StripDepth)
             {
-                int depth = Math.Min(StripDepth, product.Depth - k);
-                bool adds = product.Subtracts || k > 0;
+                int depth = Math.Min(StripDepth, endK - k);
+                bool adds = product.Subtracts || k > firstK;
                 for (int j = firstColumn; j < endColumn; j += Width)
                 {
                     int width = Math.Min(Width, endColumn - j);

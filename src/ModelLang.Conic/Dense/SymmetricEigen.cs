@@ -6,24 +6,19 @@ namespace ModelLang.Conic;
 /// <summary>
 /// Eigenvalues by Householder's tridiagonal form. A matrix is read from its lower triangle, and destroyed.
 /// </summary>
-internal sealed class SymmetricEigen(int largestOrder)
+internal sealed class SymmetricEigen(int largestOrder, WorkerTeam? team = null)
 {
     private readonly double[] diagonal = new double[largestOrder], beside = new double[largestOrder];
     private readonly double[] product = new double[largestOrder];
+    private readonly Eigenvectors eigenvectors = new(largestOrder, team);
 
     /// <summary>Row i of the vectors belongs to value i. False if the iteration fails, as it does on NaN.</summary>
     public bool Decompose(double[] matrix, int n, double[] values, double[] vectors)
     {
         Tridiagonalize(matrix, n);
-        Array.Clear(vectors, 0, n * n);
-        for (int i = 0; i < n; i++)
-        {
-            vectors[i * n + i] = 1;
-            ReadOnlySpan<double> reflector = matrix.AsSpan(i * n, i);
-            for (int row = 0; i > 1 && row < i; row++)
-                Vectors.Add(-Vectors.Dot(reflector, vectors.AsSpan(row * n)), reflector, vectors.AsSpan(row * n));
-        }
-        bool converged = Diagonalize(n, vectors);
+        eigenvectors.Start(vectors, matrix, n);
+        bool converged = Diagonalize(n);
+        eigenvectors.Finish();
         Array.Copy(diagonal, values, n);
         return converged;
     }
@@ -116,7 +111,7 @@ internal sealed class SymmetricEigen(int largestOrder)
     }
 
     /// <summary>Implicit QR steps with Wilkinson's shift, each chasing a bulge down the last unreduced block.</summary>
-    private bool Diagonalize(int n, double[] vectors)
+    private bool Diagonalize(int n)
     {
         double[] d = diagonal, e = beside;
         for (int last = n - 1, steps = 0; last > 0;)
@@ -145,8 +140,9 @@ internal sealed class SymmetricEigen(int largestOrder)
                 x = e[k + 1] = c * mixed - e[k + 1];
                 if (k + 1 < last)
                     (bulge, e[k + 2]) = (-s * e[k + 2], c * e[k + 2]);
-                Vectors.Rotate(c, s, vectors.AsSpan(k * n, n), vectors.AsSpan((k + 1) * n));
+                eigenvectors.Turn(c, s);
             }
+            eigenvectors.EndSweep(first);
         }
         return true;
     }

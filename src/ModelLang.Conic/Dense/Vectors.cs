@@ -54,23 +54,6 @@ internal static class Vectors
             x[i] *= factor;
     }
 
-    /// <summary>(x, y) becomes (c x - s y, s x + c y).</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static void Rotate(double c, double s, Span<double> x, Span<double> y)
-    {
-        ref double a = ref Head(x, x.Length), b = ref Head(y, x.Length);
-        Vector<double> cosine = new(c), sine = new(s), minusSine = new(-s);
-        int i = 0;
-        for (; i <= x.Length - Lanes; i += Lanes)
-        {
-            Vector<double> first = Load(ref a, i), second = Load(ref b, i);
-            Vector.MultiplyAddEstimate(cosine, first, minusSine * second).StoreUnsafe(ref a, (nuint)i);
-            Vector.MultiplyAddEstimate(sine, first, cosine * second).StoreUnsafe(ref b, (nuint)i);
-        }
-        for (; i < x.Length; i++)
-            (x[i], y[i]) = (c * x[i] - s * y[i], s * x[i] + c * y[i]);
-    }
-
     /// <summary>The largest absolute value, or NaN if there is one.</summary>
     public static double Largest(ReadOnlySpan<double> x)
     {

@@ -26,7 +26,7 @@ internal sealed class WorkerTeam(int threads) : IJob, IDisposable
 
     public void Multiply(in Product what)
     {
-        if (Size == 1 || what.Work < 4e6)
+        if (Size == 1 || what.Work < 9e5)
         {
             what.Run();
             return;

@@ -59,14 +59,28 @@ internal sealed class NewtonSystem : IPreconditionedSystem
         thetaPivot = Vectors.Dot(thetaRow, thetaResponse);
     }
 
-    /// <summary>The direction that cuts the residuals by eta. Its S part is as the linear equations give it.</summary>
-    public void Solve(double eta, double[] target, double productChange, double accuracy, Iterate direction)
+    /// <summary>
+    /// The direction that cuts the residuals by eta. Its S part is as the linear equations give it. The affine target
+    /// is -lambda, so inverse(W) u is -z.
+    /// </summary>
+    public void Solve(
+        double eta, double[] target, bool isAffine, double productChange, double accuracy, Iterate direction)
     {
         Array.Clear(delta);
         residual.CopyTo(rightSide, 0);
         Vectors.Scale(-eta, rightSide);
         foreach (Cone cone in cones)
-            cone.MoveTarget(target, Rows(rightSide), Rows(delta));
+        {
+            if (isAffine && cone is SemidefiniteCone)
+            {
+                cone.Of(Rows(rightSide)).Clear();
+                Vectors.Add(-1, cone.Of(point.Z), cone.Of(Rows(delta)));
+            }
+            else
+            {
+                cone.MoveTarget(target, Rows(rightSide), Rows(delta));
+            }
+        }
         foreach (SemidefiniteCone cone in kkt.Eliminated)
             Vectors.Add(eta, cone.Of(offset), cone.Of(Rows(delta)));
         problem.A.TransposeMultiplyAdd(-1, Rows(delta), rightSide);

@@ -12,7 +12,7 @@ internal sealed class SchurBlock : IJob
     private readonly bool[] multipliesOut;
     private readonly double work;
     private int[] positions = [];
-    private double[] storage = [];
+    private double[] g = [], storage = [];
 
     public SchurBlock(ConstraintMatrices matrices, MatrixWorkspace space)
     {
@@ -40,10 +40,10 @@ internal sealed class SchurBlock : IJob
         }
     }
 
-    /// <summary>G is the workspace's Left matrix, in full.</summary>
-    public void AddTo(double[] factorStorage)
+    /// <summary>G is given in full.</summary>
+    public void AddTo(double[] scaling, double[] factorStorage)
     {
-        storage = factorStorage;
+        (g, storage) = (scaling, factorStorage);
         space.Team.Run(this, matrices.Count, worthSharing: work > 1e6);
     }
 
@@ -52,7 +52,6 @@ internal sealed class SchurBlock : IJob
         (int n, int[] start, int[] rows, int[] columns, double[] weights) =
             (matrices.Order, matrices.Start, matrices.EntryRow, matrices.EntryColumn, matrices.Weight);
         ReadOnlySpan<int> at = positions.AsSpan(positions.Length - PackedSymmetric.Size(matrices.Count - item));
-        double[] g = space.Left;
         if (multipliesOut[item])
         {
             double[] product = matrices.Congruence(item, g, space.Scratch(worker));
