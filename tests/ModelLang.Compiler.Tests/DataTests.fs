@@ -37,6 +37,13 @@ let tests =
                 ] do
                 test $"{fault} is an error at its place" { read csv |> isRefused "E410" mention }
 
+            test "a row of totals is no observation" {
+                observed [ "scenario,a,b\nx,1,2\ny,3,4\nTotal,4,6\n"; "scenario,e\nx,1\ny,1\nTotal,2\n" ]
+                |> isRefused "E410" "sums the observations"
+                observed [ "scenario,a,b\nx,1,2\ny,3,4\nTotal,4,3\n"; "scenario,e\nx,1\ny,1\nTotal,1\n" ]
+                |> hasValues [ "r", 3.0 ]
+            }
+
             for form, json in
                 [
                     "nested lists", "[[1, 2], [3, 4]]"

@@ -225,6 +225,12 @@ type Observations =
         Used: HashSet<int>
     }
 
+/// The last observation is the sum of two or more others, up to a spreadsheet's rounding.
+let private endsInSums (values: float[][]) : bool =
+    let isSum (position: int) (last: float) =
+        abs ((values |> Array.sumBy (fun one -> one[position])) - 2.0 * last) <= 0.01 * abs last
+    values.Length > 2 && Array.last values |> Array.mapi isSum |> Array.forall id
+
 /// `membersAt position` lists the members that the entry draws among, as shown; it is empty for a number.
 let readOutcomes
     (source: Source)
@@ -307,6 +313,8 @@ let readOutcomes
                             Codes.Missing
                             source.Span
                             (table.Path + " has no value for " + domain.Shown position + shown observation)
+        if table.EndsInTotal && endsInSums values then
+            raise (table.Error(table.RowCount - 1, 0, "this row sums the observations above it", "remove it"))
         {
             Source = source
             Labels = if label < 0 then None else Some(labels.ToSet())

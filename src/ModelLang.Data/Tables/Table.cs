@@ -21,6 +21,9 @@ public sealed class Table
     public IReadOnlyList<string> Headers => headers;
     public int RowCount => layout.Rows.Length;
 
+    /// <summary>The last row is named like a sum of the others.</summary>
+    public bool EndsInTotal => layout.EndsInTotal;
+
     /// <summary>What was guessed or left out in reading the file.</summary>
     public IReadOnlyList<string> Warnings { get; }
 

@@ -28,7 +28,8 @@ internal sealed class TableLayout
             DropNotes(used, warnings);
         Rows = [.. used];
         string last = Rows.Length > 1 ? grid[Rows[^1], 0].ToString() : "";
-        if (last.ToUpperInvariant() is "TOTAL" or "TOTALS" or "GRAND TOTAL" or "SUM")
+        EndsInTotal = last.ToUpperInvariant() is "TOTAL" or "TOTALS" or "GRAND TOTAL" or "SUM";
+        if (EndsInTotal)
             warnings.Add($"{grid.Path}: the last row, \"{last}\", is read as data; remove it if it sums the others");
         HeaderShift = HasUnlabelledRowNames() ? 1 : 0;
         Fields = FindFields();
@@ -36,6 +37,7 @@ internal sealed class TableLayout
 
     public int Header { get; }
     public int[] Rows { get; }
+    public bool EndsInTotal { get; }
     public int[] Fields { get; }
 
     /// <summary>1 where the header has no cell above the row names, as R's write.table leaves it.</summary>
