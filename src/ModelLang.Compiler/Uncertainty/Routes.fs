@@ -25,6 +25,10 @@ let private Small = 4e5
 [<Literal>]
 let private Large = 3e7
 
+/// Generation would end with most of so few pieces, after several solves of nearly the whole problem.
+[<Literal>]
+let private FewPieces = 12.0
+
 /// Lists that a search may go through in each round.
 [<Literal>]
 let private MostPieces = 3e5
@@ -190,10 +194,11 @@ let private chooseExact (plan: Plan) (block: LossBlock) : unit =
             Some Route.Search
         else
             None
+    let isFew = listed.IsPieces && groups * pieceCount <= FewPieces && least <= Large
     match grown with
     | _ when min pieceCount cornerCount <= 1.0 ->
         block.Route <- if pieceCount <= 1.0 then Route.Pieces else Route.Corners
-    | Some route when wanted.IsOnDemand || (wanted.IsAuto && least > Small) ->
+    | Some route when wanted.IsOnDemand || (wanted.IsAuto && least > Small && not isFew) ->
         block.Route <- route
         block.Grows <- true
     | _ when least <= Large -> block.Route <- listed

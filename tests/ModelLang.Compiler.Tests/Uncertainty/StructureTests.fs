@@ -132,6 +132,21 @@ let tests =
                     "the bounds"
             }
 
+            test "a few pieces are written out, however large their matrices" {
+                let text =
+                    """import std.ambiguity
+set J = 1..60
+param mu[J] = 1
+param Sigma[i in J, j in J] = if i == j then 1 else 0.1
+random d[J] in [0, 9]
+var x[J] in [0, 1]
+let gain = sum(x[j] * d[j] for j in J)
+ambiguity F: delage_ye(d, mu, Sigma, 0.1, 1.2)
+minimize f: sup(E(max(-gain, 1 - 2 * gain, 3 - 4 * gain, 6 - 9 * gain)) over F)"""
+                let steps = ModelLang.Model.FromText(text).Explain().Explanation
+                Expect.exists steps (fun step -> step.Assumptions.EndsWith "cases: 4") "no cases on demand"
+            }
+
             // The steepest piece is 3 (d - kink). A sample on it can go as far as the radius allows; else none attains.
             for kink, isAttained in [ 2.0, true; 9.0, false ] do
                 for method in [ "extensive"; "generate" ] do
