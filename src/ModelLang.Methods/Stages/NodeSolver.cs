@@ -214,7 +214,7 @@ internal sealed class NodeSolver : IDisposable
     {
         if (status == SolveStatus.Infeasible && lp.Ray is { } ray && CutFrom(program, ray))
             return status;
-        status = lp.SolveWithin(program, 1e-7, stop);
+        status = lp.SolveWithin(program, Basis, 1e-7, stop);
         if (status is SolveStatus.Optimal or SolveStatus.Unbounded)
             return status;
         stop.ThrowIfRaised();
@@ -224,7 +224,7 @@ internal sealed class NodeSolver : IDisposable
             return SolveStatus.Infeasible;
         }
 
-        status = lp.SolveWithin(program, LooseTolerance, stop);
+        status = lp.SolveWithin(program, Basis, LooseTolerance, stop);
         stop.ThrowIfRaised();
         return status is SolveStatus.Optimal or SolveStatus.Unbounded
             ? status

@@ -113,10 +113,13 @@ public sealed class FoldedLp : IDisposable
     }
 
     /// <summary>Solves a program as it stands, so that the tolerance is one on each of its rows.</summary>
-    public SolveStatus SolveWithin(ConicProgram lp, double tolerance, StopSignal stop)
+    public SolveStatus SolveWithin(ConicProgram lp, ReadOnlySpan<byte> basis, double tolerance, StopSignal stop)
     {
         last = whole ??= new();
-        var status = last.Solve(lp, Change.All, new byte[lp.ColumnCount + lp.RowCount], stop, tolerance);
+        byte[] start = [.. basis];
+        foreach (var (row, _) in folded)
+            start[columns + row] = WarmLp.Basic;
+        var status = last.Solve(lp, Change.All, start, stop, tolerance);
         Ray = last.Ray;
         return status;
     }
