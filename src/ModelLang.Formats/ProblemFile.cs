@@ -26,10 +26,10 @@ public static class ProblemFile
     public static bool IsStaged(string path) => SmpsTriple.HasExtension(Extension(path));
 
     /// <summary>With samples, an SMPS problem gets that many seeded draws per stage in place of its own law.</summary>
-    public static LoadedProblem Read(string path, int? samples, long seed)
+    public static LoadedProblem Read(string path, int? samples, long seed, bool latin = false)
     {
         if (IsStaged(path))
-            return SmpsReader.Read(path, samples, seed);
+            return SmpsReader.Read(path, samples, seed, latin);
         ProgramDraft draft = Extension(path) switch
         {
             ".mps" => MpsReader.Read(SourceText.Load(path)).Draft,

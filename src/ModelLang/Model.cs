@@ -107,8 +107,11 @@ public sealed partial class Model
     {
         if (text is null)
         {
-            var loaded = ProblemFile.Read(path, options.Samples, options.Seed ?? 1);
-            Diagnostic[] warnings = [.. loaded.Warnings.Select(warning => Diagnostic.Of("W701", warning))];
+            var loaded = ProblemFile.Read(path, options.Samples, options.Seed ?? 1, options.Sampling == "latin");
+            string[] unmet = loaded.Sampled && options.Sampling is "sobol" or "antithetic"
+                ? [$"an SMPS problem has no {options.Sampling} sampling, so it was drawn at random; try latin"]
+                : [];
+            Diagnostic[] warnings = [.. loaded.Warnings.Concat(unmet).Select(note => Diagnostic.Of("W701", note))];
             return act(new(new FileProblem(path, loaded, options), options, warnings, clock));
         }
         var settings = Compiling.Settings(options, forFile, cancellation);

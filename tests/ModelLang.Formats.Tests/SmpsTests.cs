@@ -91,6 +91,20 @@ public class SmpsTests : Scratch
         Assert.True(Read(laws).Sampled);
     }
 
+    [Theory]
+    [InlineData(1)]
+    [InlineData(16)]
+    [InlineData(3001)]
+    public void A_latin_sample_fills_each_stratum_once_and_keeps_entries_independent(int count)
+    {
+        string laws = $"INDEP UNIFORM\n B b 0 {count}\n y cost 0 {count}";
+        var draws = Paths(Read(laws, count, latin: true).Program)
+            .Select(path => (Side: path.Program.RowLower[1], Cost: path.Program.Cost[1])).ToList();
+        Assert.Equal(Enumerable.Range(0, count), draws.Select(each => (int)each.Side).Order());
+        Assert.Equal(Enumerable.Range(0, count), draws.Select(each => (int)each.Cost).Order());
+        Assert.Equal(0.25, draws.Average(each => each.Side * each.Cost) / count / count, 0.3 / Math.Sqrt(count));
+    }
+
     [Fact]
     public void Probabilities_are_used_as_written()
     {
@@ -118,11 +132,11 @@ public class SmpsTests : Scratch
     public void Faults_are_named(string stoch, string cause) =>
         Assert.Contains(cause, Assert.Throws<ProblemFileException>(() => Read(stoch)).Message);
 
-    private LoadedProblem Read(string stoch, int? samples = null)
+    private LoadedProblem Read(string stoch, int? samples = null, bool latin = false)
     {
         Save("p.tim", "TIME\nPERIODS\n x cost T1\n y b T2\n z c T3\nENDATA");
         Save("p.sto", $"STOCH\n{stoch}\nENDATA");
-        return ProblemFile.Read(Save("p.cor", Core), samples, 1);
+        return ProblemFile.Read(Save("p.cor", Core), samples, 1, latin);
     }
 
     private string? Optimum(ConicProgram program)

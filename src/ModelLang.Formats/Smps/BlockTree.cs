@@ -11,7 +11,7 @@ internal sealed class BlockTree(SmpsReader reader)
     private readonly StochFile stoch = reader.Stoch;
     private readonly StochBlock?[] owners = new StochBlock[reader.Stoch.Entries.Count];
 
-    public ITreeLevel[] Levels(int? samples, long seed)
+    public ITreeLevel[] Levels(int? samples, long seed, bool latin)
     {
         List<(int Stage, ListedLevel Outcomes, FactorSampler Sampler)> factors = [];
         foreach (StochBlock block in stoch.Blocks)
@@ -39,7 +39,7 @@ internal sealed class BlockTree(SmpsReader reader)
         {
             var own = factors.FindAll(factor => factor.Stage == stage);
             levels[stage - 2] = samples is int count && own.Count > 0
-                ? new SampledLevel([.. own.Select(factor => factor.Sampler)], count, seed, stage)
+                ? new SampledLevel([.. own.Select(factor => factor.Sampler)], count, seed, stage, latin)
                 : Product([.. own.Select(factor => factor.Outcomes)], stage);
         }
         return levels;

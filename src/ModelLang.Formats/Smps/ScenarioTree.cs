@@ -11,12 +11,12 @@ internal sealed class ScenarioTree(SmpsReader reader)
     private readonly StochFile stoch = reader.Stoch;
     private readonly List<Realization> scenarios = reader.Stoch.Scenarios;
 
-    public ITreeLevel[] Levels(int? samples, long seed)
+    public ITreeLevel[] Levels(int? samples, long seed, bool latin)
     {
         double[] weights = [.. scenarios.Select(scenario => scenario.Probability)];
         reader.CheckSum(weights.Sum(), "the scenarios", scenarios[0].Place);
         if (samples is int count)
-            weights = Resample(weights, count, seed);
+            weights = Resample(weights, count, seed, latin);
 
         var levels = new ITreeLevel[reader.Time.Stages - 1];
         int[] parentOf = new int[scenarios.Count];
@@ -57,12 +57,15 @@ internal sealed class ScenarioTree(SmpsReader reader)
         return levels;
     }
 
-    private static double[] Resample(double[] weights, int samples, long seed)
+    private static double[] Resample(double[] weights, int samples, long seed, bool latin)
     {
         Func<double, int> pick = SampledLevel.Picker(weights);
         double[] counts = new double[weights.Length];
         for (int k = 0; k < samples; k++)
-            counts[pick(SampledLevel.Uniform(seed, 0, k, 0))]++;
+        {
+            double u = SampledLevel.Uniform(seed, 0, k, 0);
+            counts[pick(latin ? (k + u) / samples : u)]++;
+        }
         return Array.ConvertAll(counts, count => count / samples);
     }
 

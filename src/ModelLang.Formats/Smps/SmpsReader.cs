@@ -16,7 +16,7 @@ internal sealed class SmpsReader(ProgramDraft draft, TimeFile time, StochFile st
     public TimeFile Time => time;
     public StochFile Stoch => stoch;
 
-    public static LoadedProblem Read(string path, int? samples, long seed)
+    public static LoadedProblem Read(string path, int? samples, long seed, bool latin)
     {
         if (samples < 1)
             throw new ProblemFileException("the number of samples must be at least 1", path);
@@ -30,8 +30,8 @@ internal sealed class SmpsReader(ProgramDraft draft, TimeFile time, StochFile st
         var reader = new SmpsReader(core.Draft, time, stoch);
         samples ??= stoch.Blocks.Exists(block => block.Draw != null) ? 1000 : null;
         ITreeLevel[] levels = stoch.Scenarios.Count > 0
-            ? new ScenarioTree(reader).Levels(samples, seed)
-            : new BlockTree(reader).Levels(samples, seed);
+            ? new ScenarioTree(reader).Levels(samples, seed, latin)
+            : new BlockTree(reader).Levels(samples, seed, latin);
         return core.Draft.Loaded(reader.Assemble(paths[0], levels), sampled: samples != null && levels.Length > 0);
     }
 

@@ -55,8 +55,11 @@ internal sealed class ProductLevel(ListedLevel[] factors, int count) : ITreeLeve
 /// <summary>Sets one factor's slots from two uniforms.</summary>
 internal delegate void FactorSampler(double u, double v, Span<double> slots);
 
-/// <summary>Equally likely draws, each a hash of the seed, stage, node and factor, so that none is stored.</summary>
-internal sealed class SampledLevel(FactorSampler[] factors, int count, long seed, int stage) : ITreeLevel
+/// <summary>
+/// Equally likely draws, each a hash of the seed, stage, node and factor, so that none is stored. In a Latin hypercube
+/// each uniform falls once into each of the equal strata.
+/// </summary>
+internal sealed class SampledLevel(FactorSampler[] factors, int count, long seed, int stage, bool latin) : ITreeLevel
 {
     public int Count => count;
     public bool IsIndependent => true;
@@ -68,7 +71,7 @@ internal sealed class SampledLevel(FactorSampler[] factors, int count, long seed
     public void Fill(int node, Span<double> slots)
     {
         for (int k = 0; k < factors.Length; k++)
-            factors[k](Uniform(seed, stage, node, 2 * k), Uniform(seed, stage, node, 2 * k + 1), slots);
+            factors[k](Coordinate(node, 2 * k), Coordinate(node, 2 * k + 1), slots);
     }
 
     /// <summary>Strictly between 0 and 1.</summary>
@@ -85,6 +88,27 @@ internal sealed class SampledLevel(FactorSampler[] factors, int count, long seed
             int found = Array.BinarySearch(cumulative, u * total);
             return Math.Min(found < 0 ? ~found : found, cumulative.Length - 1);
         };
+    }
+
+    private double Coordinate(int node, int coordinate)
+    {
+        double u = Uniform(seed, stage, node, coordinate);
+        return latin ? Math.Min((Stratum(node, coordinate) + u) / count, Math.BitDecrement(1.0)) : u;
+    }
+
+    // A seeded permutation: a Feistel network on the next even number of bits, repeated until it lands below the count.
+    private uint Stratum(int node, int coordinate)
+    {
+        int half = int.Log2(count) / 2 + 1;
+        ulong key = Mix(Mix(Mix(~(ulong)seed) + (ulong)stage) + (ulong)coordinate);
+        uint x = (uint)node, mask = (1u << half) - 1;
+        do
+        {
+            for (ulong round = 0; round < 4; round++)
+                x = ((x & mask) << half) | ((x >> half) ^ ((uint)Mix(key + (round << 32) + (x & mask)) & mask));
+        }
+        while (x >= count);
+        return x;
     }
 
     /// <summary>One step of SplitMix64.</summary>
