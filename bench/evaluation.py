@@ -37,7 +37,8 @@ def evaluation(modelc: Path, scratch: Path) -> list[bool]:
             raise SystemExit(f"wrong score: {scores['mean']}, expected {true_profit()}")
         return timing
 
-    met = ratio("scoring the farmer on a million draws / solving it", scored(DRAWS, 3).seconds, farmer.seconds, "<=", 20)
+    million = scored(DRAWS, runs=3)
+    met = ratio("scoring the farmer on a million draws / solving it", million.seconds, farmer.seconds, "<=", 20)
 
     # Left alone, the collector holds on to tens of megabytes of garbage. So the heap is capped at one number a draw and
     # a fixed part, and a run that keeps more fails.

@@ -112,6 +112,8 @@ internal static class MethodCatalog
                 return new(Benders, $"the recourse is discrete, and its state is {state} binaries");
             return new(Extensive, "the recourse is not linear");
         }
+        if (first.IsLinear && first.Index.Program.Measure.Any(term => term.Resamples is not null) && state <= scenarios)
+            return new(Benders, "the resamples make one problem dense, and here they only weigh the cuts");
         if (fits && (entries < (first.IsLinear ? SmallLinear : SmallDiscrete) || scenarios < Math.Max(20, state / 2)))
             return new(Extensive, "the extensive form is small, or has few scenarios for its first stage");
         return new(

@@ -118,8 +118,6 @@ public sealed partial class Model
     internal Result Rehearse(Job job, List<string> notes) => Settled(job, (run, own) =>
     {
         var result = run.Explain();
-        if (own.Options.Replications > 1 && !result.Sampled && own.Options.Tune is null)
-            notes.Add("nothing in the model is drawn, so the replications are all alike; set --samples");
         var experiment = new Experiment(((CompiledProblem)run.Problem).Training);
         if (CanTest(experiment, own.Options))
             return result with { Diagnostics = [.. result.Diagnostics, .. Vet(run, own.Options, notes)] };

@@ -34,6 +34,14 @@ let tests =
                     Expect.throwsT<FormatException> (fun () -> Sweep.Parse text |> ignore) ""
                 }
 
+            lab "warns of replications that are alike only if they are in every setting" [] (fun run ->
+                let model =
+                    "param drawn  random d ~ Uniform(0, 9)  var x  constraint c: x >= E(if drawn then d^2 else d)"
+                let warns (values: string) =
+                    (run "study" (model + "  minimize f: x") $"--sweep drawn={values} --replications 2").Diagnostics
+                    |> Seq.exists _.Message.Contains("all alike")
+                Expect.equal (warns "false", warns "false,true") (true, false) "the warning")
+
             lab "gives each row what solve and evaluate give, on common draws" [] (fun run ->
                 let flags = "--sweep price=2,3 --sweep objective=average,tail --samples 9 --test-samples 300"
                 let study = sound (run "study" newsvendor (flags + " --replications 3"))

@@ -40,6 +40,9 @@ internal sealed class StudyRun(Model model, Job job)
             journal.Complete();
         else
             notes.Add($"stopped after {rows.Length} of {total} runs{resumes}");
+        bool areAlike = rows.GroupBy(row => row.Settings).All(own => own.DistinctBy(row => row.InSample).Count() < 2);
+        if (options.Replications > 1 && options.Tune is null && !first.Sampled && areAlike)
+            notes.Add("nothing in the model is drawn, so the replications are all alike; set --samples");
         notes.AddRange(journal.Fault is null ? [] : [journal.Fault]);
         foreach (var (note, count) in rows.Select(row => row.Note).OfType<string>().CountBy(note => note).Take(10))
             notes.Add($"in {count} of the runs: {note}");
