@@ -25,6 +25,11 @@ module Verb =
         Threading.Thread(Threading.ThreadStart start, 16 * 1024 * 1024, IsBackground = true).Start()
         result
 
+    /// Loads the code that prints a result, while the model is read and compiled.
+    let private warmUpOutput (isJson: bool) : unit =
+        let result = Result(Status.Optimal, Objective = Nullable 0.5, Guarantee = Nullable Guarantee.Exact)
+        if isJson then result.WriteJson Stream.Null else ResultText.write (new StringWriter()) result
+
     /// The flags and their one model, which is read meanwhile if it comes first.
     let withModel (name: string) (summary: string) (arguments: string[]) : Request * Model =
         let early =
@@ -33,6 +38,7 @@ module Verb =
             |> Option.filter (fun first -> first.EndsWith(".sopt", StringComparison.Ordinal))
         let loading = early |> Option.map (fun path -> inBackground (fun () -> Model.Load path))
         let request = parse name summary arguments
+        inBackground (fun () -> warmUpOutput request.Json) |> ignore
         match request.Files with
         | [ path ] -> request, (if early = Some path then loading.Value.Value else Model.Load path)
         | [] -> raise (Misuse("`" + name + "` needs a file"))
@@ -63,19 +69,10 @@ module Verb =
             Option.iter result.Save request.Output
         result.ExitCode
 
-    /// Loads the code that a solve needs last, while the model is read and compiled.
-    let private warmUp (arguments: string[]) : unit =
-        Model.WarmUp(if arguments.Length = 0 then "" else arguments[0])
-        let result = Result(Status.Optimal, Objective = Nullable 0.5, Guarantee = Nullable Guarantee.Exact)
-        if Array.contains "--json" arguments then
-            result.WriteJson Stream.Null
-        else
-            ResultText.write (new StringWriter()) result
-
     /// A verb that solves one model: it shows progress, and gives what it has on Ctrl-C.
     let solving (name: string) (summary: string) (act: Act) : Verb =
         let run (arguments: string[]) =
-            inBackground (fun () -> warmUp arguments) |> ignore
+            inBackground (fun () -> Model.WarmUp(if arguments.Length = 0 then "" else arguments[0])) |> ignore
             let given, model = withModel name summary arguments
             let struct (json, output) = model.Presentation given.Options
             let request =

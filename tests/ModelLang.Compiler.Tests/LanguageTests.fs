@@ -27,6 +27,8 @@ let private values =
         "1000 + 100 - 10 + 1", 1091.0
         "-2^2 + 2^-1", -3.5
         "-7 mod 3", 2.0
+        "sum(abs(i - 3) * -(i mod 2) / 4 + floor(sqrt(i)) for i in 1..5)", 6.0
+        "sum(min(v + 1, 5) + min(-v * 2, 0) for v in {1, 9})", -13.0
         "size(10..1 by -3) + size(3..2)", 4.0
         "size(Out[2]) + size(Out[4])", 2.0
         "sum(cap[a] + toll[a] for a in Arc)", 19.0

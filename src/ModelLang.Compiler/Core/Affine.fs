@@ -2,6 +2,7 @@ namespace ModelLang.Compiler
 
 open System
 open System.Collections.Generic
+open ModelLang.Data
 
 /// Constant + Offset + the sum of Weights[k] * Slots[k] * x[Columns[k]], each column once. A null slot is 1, and so is
 /// every slot where Slots is null; a null Offset is 0. Nonlinear terms hide in columns that an atom defines.
@@ -53,8 +54,8 @@ type internal Accumulator() =
     member _.AddColumn(column: int, weight: float) : unit =
         if weight <> 0.0 then
             if count = columns.Length then
-                Array.Resize(&columns, 2 * count)
-                Array.Resize(&weights, 2 * count)
+                columns <- LargeArray.Grown(columns, 2 * count)
+                weights <- LargeArray.Grown(weights, 2 * count)
                 if not (isNull slots) then
                     Array.Resize(&slots, 2 * count)
             ascending <- ascending && (count = 0 || columns[count - 1] < column)
@@ -150,7 +151,7 @@ type internal Accumulator() =
         this.Merge()
         let kept = if isNull slots then null else Array.sub slots 0 count
         let kept = if isNull kept || Array.forall isNull kept then null else kept
-        Affine(columns.AsSpan(0, count).ToArray(), weights.AsSpan(0, count).ToArray(), kept, this.Constant, this.Offset)
+        Affine(LargeArray.Resized(columns, count), LargeArray.Resized(weights, count), kept, this.Constant, this.Offset)
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Affine =

@@ -2,6 +2,7 @@ namespace ModelLang.Compiler
 
 open System
 open System.Collections.Generic
+open ModelLang.Data
 open ModelLang.Syntax
 
 /// The statement that some rows or columns come from. Names are made from it on request.
@@ -158,9 +159,9 @@ type internal Bounded() =
     member this.Reserve(more: int) : unit =
         if count + more > lower.Length then
             let capacity = max (count + more + 16) (lower.Length + lower.Length / 2)
-            Array.Resize(&lower, capacity)
-            Array.Resize(&upper, capacity)
-            Array.Resize(&stage, capacity)
+            lower <- LargeArray.Resized(lower, capacity)
+            upper <- LargeArray.Resized(upper, capacity)
+            stage <- LargeArray.Resized(stage, capacity)
             this.Grow capacity
 
     /// Adds entries that are alike, and gives the first.
@@ -229,7 +230,7 @@ type internal Rows() =
     let mutable columns: int[] = Array.zeroCreate 64
     let mutable weights: float[] = Array.zeroCreate 64
 
-    override _.Grow capacity = Array.Resize(&start, capacity + 1)
+    override _.Grow capacity = start <- LargeArray.Resized(start, capacity + 1)
 
     member _.Start: int[] = start
     member _.Columns: int[] = columns
@@ -242,8 +243,8 @@ type internal Rows() =
         let needed = start[this.Count] + more
         if needed > columns.Length then
             let capacity = max needed (2 * columns.Length)
-            Array.Resize(&columns, capacity)
-            Array.Resize(&weights, capacity)
+            columns <- LargeArray.Grown(columns, capacity)
+            weights <- LargeArray.Grown(weights, capacity)
 
     /// low <= the first `count` terms <= high.
     member this.Add

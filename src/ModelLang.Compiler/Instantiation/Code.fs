@@ -14,6 +14,22 @@ type internal Code(span: Span) =
     abstract AddTo: frame: Value[] * sum: Accumulator * weight: float -> unit
     default this.AddTo(frame, sum, weight) = Arithmetic.accumulate span sum weight (this.Eval frame)
 
+/// A declared name, whose entries are found when it is first read.
+[<Sealed>]
+type internal Declared(span: Span, isIndexed: bool, find: unit -> Entries) =
+    inherit Code(span)
+    let mutable entries: Entries = null
+    let mutable whole = Value.number 0.0
+
+    /// An array's entries once it has been read, and else null.
+    member _.Known: Entries = if isIndexed then entries else null
+
+    override _.Eval _ =
+        if isNull entries then
+            entries <- find ()
+            whole <- Value.array entries
+        if isIndexed then whole else entries.Get 0
+
 /// The frame of one declaration, as it grows during compilation.
 [<Sealed>]
 type internal Layout() =

@@ -9,21 +9,13 @@ open ModelLang.Syntax.Tree
 let private constant (span: Span) (value: Value) : Code = code span (fun _ -> value)
 
 let private declared (span: Span) (symbol: Symbol) (find: unit -> Entries) : Code =
-    let isIndexed = symbol.Syntax.Domain.IsSome
-    let entries: Entries ref = ref null
-    let whole = ref (Value.number 0.0)
-    code span (fun _ ->
-        if isNull entries.Value then
-            entries.Value <- find ()
-            whole.Value <- Value.array entries.Value
-        if isIndexed then whole.Value else entries.Value.Get 0)
+    Declared(span, symbol.Syntax.Domain.IsSome, find)
 
 let private name (env: Surroundings) (span: Span) (text: string) : Code =
     match env.Find text with
     | Some local ->
-        let position = local.Position
-        env.Layout.Reads.Add position
-        code span (fun frame -> frame[position])
+        env.Layout.Reads.Add local.Position
+        Numerics.local span local.Position
     | None ->
         match env.Scope.FindValue text, text with
         | Some symbol, _ -> declared span symbol (fun () -> env.World.Entries(symbol, span))
@@ -76,7 +68,7 @@ let rec compile (env: Surroundings) (expr: Expr) : Code =
     let span, context = expr.Span, env.Context
     let each = Array.map (compile env)
     match expr.Node with
-    | Node.Number x -> constant span (Value.number x)
+    | Node.Number x -> Numerics.literal span x
     | Node.Text text -> constant span (Value.text text)
     | Node.Truth holds -> constant span (Value.truth holds)
     | Node.Name text -> name env span text
@@ -317,6 +309,7 @@ and private callBuiltin (env: Surroundings) (span: Span) (callee: string) (argum
                 let value = operands[0].Eval frame
                 let result = if Value.isNumber value then f.Invoke value.Number else nan
                 if Double.IsFinite result then Value.number result else apply [| value |])
+            |> Numerics.apply f operands[0]
         | None -> code span (fun frame -> apply (operands |> Array.map (fun operand -> operand.Eval frame)))
 
 and private dual (env: Surroundings) (span: Span) (argument: Expr) : Code =

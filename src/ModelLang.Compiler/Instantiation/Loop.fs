@@ -29,7 +29,12 @@ type internal Binder =
         if this.Names.Length = width then
             for part in 0 .. width - 1 do
                 if this.Names[part] >= 0 then
-                    frame[this.Names[part]] <- Value.ofMember (set.Component(position, offset + part))
+                    let item = set.Component(position, offset + part)
+                    let slot = &frame[this.Names[part]]
+                    if Member.isText item || not (obj.ReferenceEquals(slot.Form, Form.Number)) then
+                        slot <- Value.ofMember item
+                    else
+                        slot.Number <- float item
         elif this.Names.Length = 1 && this.Names[0] >= 0 then
             let key = Array.zeroCreate width
             for part in 0 .. width - 1 do

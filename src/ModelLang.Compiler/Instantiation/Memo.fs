@@ -1,30 +1,34 @@
 namespace ModelLang.Compiler
 
 open System
+open ModelLang.Data
 open ModelLang.Syntax
 
 /// What is being built, outermost first, so that a cycle can name its members.
 [<Sealed>]
 type internal Trail() =
     let names = ResizeArray<int -> string>()
+    let mutable depth = 0
     let positions = ResizeArray<int>()
 
     member _.Push(name: int -> string, position: int) : unit =
-        names.Add name
-        positions.Add position
+        if depth = names.Count then
+            names.Add name
+            positions.Add position
+        elif not (obj.ReferenceEquals(names[depth], name)) then
+            names[depth] <- name
+        positions[depth] <- position
+        depth <- depth + 1
 
-    member _.Pop() : unit =
-        names.RemoveAt(names.Count - 1)
-        positions.RemoveAt(positions.Count - 1)
-
-    member _.Depth: int = names.Count
+    member _.Pop() : unit = depth <- depth - 1
+    member _.Depth: int = depth
 
     member _.Cycle(name: int -> string, position: int, span: Span) : 'a =
         let first =
-            Seq.init names.Count id
+            Seq.init depth id
             |> Seq.find (fun k -> obj.ReferenceEquals(names[k], name) && positions[k] = position)
-        let path = [| for k in first .. min (names.Count - 1) (first + 7) -> names[k] positions[k] |]
-        let rest = if names.Count - first > path.Length then ", ..." else ""
+        let path = [| for k in first .. min (depth - 1) (first + 7) -> names[k] positions[k] |]
+        let rest = if depth - first > path.Length then ", ..." else ""
         Diagnostic.error Codes.Cycle span (name position + " is defined from itself")
         |> Diagnostic.label (
             "it needs " + String.Join(", which needs ", Array.append path[1..] [| name position |]) + rest
@@ -43,7 +47,7 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
     let Built = 2uy
 
     let state = Array.zeroCreate<byte> domain.Count
-    let numbers = Array.zeroCreate<float> domain.Count
+    let numbers = LargeArray.Resized(Array.Empty<float>(), domain.Count)
     let mutable forms: Form[] = null
     let name: int -> string = domain.Shown
 

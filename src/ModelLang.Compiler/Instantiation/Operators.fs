@@ -44,6 +44,7 @@ let sum (context: Context) (span: Span) (terms: Code[]) (signs: float[]) : Code 
             for k in 0 .. terms.Length - 1 do
                 terms[k].AddTo(frame, sum, weight * signs[k])
     }
+    |> Numerics.sum terms signs
 
 /// operators[k] joins factors[k + 1] to what stands before it.
 let product (context: Context) (span: Span) (factors: Code[]) (operators: Operator[]) : Code =
@@ -73,12 +74,14 @@ let product (context: Context) (span: Span) (factors: Code[]) (operators: Operat
             else
                 Arithmetic.accumulate span sum weight (apply last left (factors[last + 1].Eval frame))
     }
+    |> Numerics.product factors operators
 
 let negate (span: Span) (operand: Code) : Code =
     { new Code(span) with
         member _.Eval frame = Arithmetic.negate operand.Span (operand.Eval frame)
         member _.AddTo(frame, sum, weight) = operand.AddTo(frame, sum, -weight)
     }
+    |> Numerics.apply (Func<float, float> (~-)) operand
 
 let compare (context: Context) (span: Span) (relation: Relation) (left: Code) (right: Code) : Code =
     let onNumbers = not (relation.IsIn || relation.IsNotIn)
@@ -183,7 +186,7 @@ let inline private put (key: int64[]) (filled: int) (value: Value) : int =
         filled + parts.Length
     | _ -> -1
 
-let index (context: Context) (span: Span) (target: Code) (indices: Code[]) : Code =
+let private anyIndex (context: Context) (span: Span) (target: Code) (indices: Code[]) : Code =
     let slowly (array: Value) (values: Value[]) =
         Indexing.index context span ((quote target.Span).Trim '`') array values
     match indices with
@@ -249,3 +252,23 @@ let index (context: Context) (span: Span) (target: Code) (indices: Code[]) : Cod
                             (Array.map Value.ofMember key[.. filled - 1])
                             (if isNull rest then [||] else rest))
             | _ -> slowly array (indices |> Array.map (fun each -> each.Eval frame)))
+
+/// Indices that are whole numbers need no values. Any others, and any fault, take the general way.
+let index (context: Context) (span: Span) (target: Code) (indices: Code[]) : Code =
+    let general = anyIndex context span target indices
+    match target with
+    | :? Declared as declared when indices |> Array.forall (fun each -> each :? Numerics.Numeric) ->
+        let parts = indices |> Array.map (fun each -> each :?> Numerics.Numeric)
+        let key = Array.zeroCreate<int64> parts.Length
+        code span (fun frame ->
+            let entries = declared.Known
+            let mutable isWhole = not (isNull entries) && entries.Keys.Arity = key.Length
+            let mutable k = 0
+            while isWhole && k < key.Length do
+                let x = parts[k].Number frame
+                key[k] <- int64 x
+                isWhole <- float key[k] = x && abs x <= Member.Largest
+                k <- k + 1
+            let position = if isWhole then entries.Keys.Find key else -1
+            if position >= 0 then entries.Get position else general.Eval frame)
+    | _ -> general

@@ -4,6 +4,7 @@ module internal ModelLang.Compiler.Passes.Emit
 open System
 open System.Collections.Generic
 open ModelLang.Compiler
+open ModelLang.Data
 open ModelLang.Ir
 
 /// Rows keep their numbers. `ColumnOf` gives -1 for a dropped column; `Kept` is its inverse.
@@ -15,7 +16,10 @@ type Emitted = { Program: StagedProgram; ColumnOf: int -> int; Kept: int -> int;
 type Goal = { Cost: Affine; Measure: MeasureTerm[]; Quadratic: QuadraticTerm[]; Maximize: bool }
 
 let private prefix (source: 'a[]) (count: int) : 'a[] =
-    if source.Length = count then source else source.AsSpan(0, count).ToArray()
+    if source.Length = count then source
+    elif typeof<'a> = typeof<float> then unbox (LargeArray.Resized(unbox<float[]> source, count))
+    elif typeof<'a> = typeof<int> then unbox (LargeArray.Resized(unbox<int[]> source, count))
+    else source.AsSpan(0, count).ToArray()
 
 let private keptColumns (draft: Draft) (goal: Goal) : int[] =
     let columns, rows = draft.Columns, draft.Rows
@@ -107,7 +111,7 @@ let program (draft: Draft) (goal: Goal) (cuts: CutsToSeparator.Inequality[]) : E
         values
 
     let cost = if goal.Cost.HasSlots && draft.Space.IsStagewise then settleLateCosts draft goal.Cost else goal.Cost
-    let costs = Array.zeroCreate<float> count
+    let costs = LargeArray.Resized(Array.Empty<float>(), count)
     for k in 0 .. cost.Length - 1 do
         costs[columnOf cost.Columns[k]] <- sign * cost.Weights[k]
         if not (isNull (cost.SlotAt k)) then

@@ -89,7 +89,7 @@ let divide (context: Context) (span: Span) (a: Value) (b: Value) : Value =
         Value.ofSlot (Slot.binary span (/) (asData span a) (asData span b))
 
 /// The remainder has the sign of the divisor.
-let private remainder (a: float) (b: float) : float =
+let remainder (a: float) (b: float) : float =
     let x, y = int64 a, int64 b
     let rest = if float x = a && float y = b && y > 0L then float (x % y) else a % b
     if rest <> 0.0 && (rest < 0.0) <> (b < 0.0) then rest + b else rest

@@ -5,7 +5,7 @@ open ModelLang.Syntax
 
 /// What an expression gives. A number or a single column needs no object, which is what keeps instantiation fast.
 [<Struct; NoComparison; NoEquality>]
-type internal Value = { Number: float; Form: Form }
+type internal Value = { mutable Number: float; Form: Form }
 
 
 and [<RequireQualifiedAccess; NoComparison; NoEquality>] internal Form =
