@@ -15,7 +15,8 @@ public static class ConeSolver
         settings ??= new ConeSettings();
         ConeSolution first = SolveBalanced(problem, settings, MostRebalancings);
         Accuracy left = first.Accuracy;
-        if (first.Status != ConeStatus.Stalled || !(left.Worst < 1e-2 && left.DualResidual > 100 * left.PrimalResidual))
+        bool dualLags = left.DualResidual > Math.Max(100 * left.PrimalResidual, settings.Tolerance / 10);
+        if (first.Status != ConeStatus.Stalled || !(left.Worst < 1e-2 && dualLags))
             return first;
 
         // Regularization errs in the dual equations by a share of the step in x, which larger costs outweigh.

@@ -33,7 +33,10 @@ internal sealed class Termination(Equilibration scaling, ConeSettings settings)
             return ConeStatus.Optimal;
         if (settings.Proceed?.Invoke(iteration, accuracy) == false)
             return ConeStatus.Interrupted;
-        int patience = answer.Error <= settings.Tolerance ? 2 : answer.Error <= 1e-4 ? 5 : 40;
+        int patience = answer.Error <= 10 * settings.Target ? 1
+            : answer.Error <= settings.Tolerance ? 2
+            : answer.Error <= 1e-4 ? 5
+            : 40;
         bool ends = Math.Min(infeasible.Error, unbounded.Error) <= CertificateTarget
             || iteration - lastProgress >= patience || iteration >= settings.MostIterations;
         return ends ? ConeStatus.Stalled : null;

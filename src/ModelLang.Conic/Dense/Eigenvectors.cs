@@ -72,10 +72,50 @@ internal sealed unsafe class Eigenvectors(int largestOrder, WorkerTeam? team) : 
         for (int i = Math.Max(2, from + 1); i < n; i++)
         {
             ReadOnlySpan<double> v = matrix.AsSpan(i * n, i);
+            if (n >= LeastSharedOrder && to - from == RowsPerItem && to <= i)
+            {
+                ReflectFour(v, rows.AsSpan(from * n, RowsPerItem * n));
+                continue;
+            }
             for (int row = from; row < Math.Min(to, i); row++)
                 Vectors.Add(-Vectors.Dot(v, rows.AsSpan(row * n)), v, rows.AsSpan(row * n));
         }
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void ReflectFour(ReadOnlySpan<double> reflector, Span<double> four)
+    {
+        fixed (double* v = reflector, a = four)
+        {
+            double* b = a + n, c = b + n, d = c + n;
+            int whole = reflector.Length & -Lanes;
+            Vector<double> p = default, q = default, r = default, s = default;
+            for (int j = 0; j < whole; j += Lanes)
+            {
+                Vector<double> x = Vector.Load(v + j);
+                (p, q) = (Fused(x, p, a + j), Fused(x, q, b + j));
+                (r, s) = (Fused(x, r, c + j), Fused(x, s, d + j));
+            }
+            double da = Vector.Sum(p), db = Vector.Sum(q), dc = Vector.Sum(r), dd = Vector.Sum(s);
+            for (int j = whole; j < reflector.Length; j++)
+                (da, db, dc, dd) = (da + v[j] * a[j], db + v[j] * b[j], dc + v[j] * c[j], dd + v[j] * d[j]);
+            (p, q, r, s) = (new(-da), new(-db), new(-dc), new(-dd));
+            for (int j = 0; j < whole; j += Lanes)
+            {
+                Vector<double> x = Vector.Load(v + j);
+                Vector.MultiplyAddEstimate(x, p, Vector.Load(a + j)).Store(a + j);
+                Vector.MultiplyAddEstimate(x, q, Vector.Load(b + j)).Store(b + j);
+                Vector.MultiplyAddEstimate(x, r, Vector.Load(c + j)).Store(c + j);
+                Vector.MultiplyAddEstimate(x, s, Vector.Load(d + j)).Store(d + j);
+            }
+            for (int j = whole; j < reflector.Length; j++)
+                (a[j], b[j], c[j], d[j]) = (a[j] - da * v[j], b[j] - db * v[j], c[j] - dc * v[j], d[j] - dd * v[j]);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector<double> Fused(Vector<double> x, Vector<double> sum, double* y) =>
+        Vector.MultiplyAddEstimate(x, Vector.Load(y), sum);
 
     // Each y stays in a register until it is the next x.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
