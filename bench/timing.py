@@ -31,11 +31,20 @@ def once(command: list) -> Timing:
     return Timing(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
 
 
-def timed(*command, runs: int = 1) -> Timing:
-    """The median time and the largest memory of some runs."""
-    timings = [once([str(word) for word in command]) for _ in range(runs)]
+def typical(timings: tuple[Timing, ...]) -> Timing:
+    """The median time and the largest memory."""
     seconds = statistics.median(timing.seconds for timing in timings)
     return Timing(seconds, max(timing.megabytes for timing in timings), timings[-1].output)
+
+
+def in_turns(*commands: list, runs: int) -> list[Timing]:
+    """The commands take turns, so that a machine whose speed drifts treats them alike."""
+    rounds = [[once([str(word) for word in command]) for command in commands] for _ in range(runs)]
+    return [typical(timings) for timings in zip(*rounds)]
+
+
+def timed(*command, runs: int = 1) -> Timing:
+    return in_turns(list(command), runs=runs)[0]
 
 
 def solved(timing: Timing, optimum: float | None = None, tolerance: float = 2e-4) -> Timing:
