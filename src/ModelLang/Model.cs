@@ -3,6 +3,7 @@ using Microsoft.FSharp.Core;
 using ModelLang.Compiler;
 using ModelLang.Formats;
 using ModelLang.Methods;
+using ModelLang.Methods.Ranks;
 using ModelLang.Running;
 using ModelLang.Semantics;
 using ModelLang.Syntax;
@@ -39,13 +40,21 @@ public sealed partial class Model
     /// <summary>Loads the default solver, so that a solve that starts a little later need not wait for it.</summary>
     public static void WarmUp() => Rehearsal.Linear();
 
-    /// <summary>The same for the solver that a file of this kind will most likely need.</summary>
+    /// <summary>The same for the code that a file of this kind will most likely need.</summary>
     public static void WarmUp(string path)
     {
         if (ProblemFile.IsConic(path))
+        {
             Rehearsal.Semidefinite();
-        else
-            Rehearsal.Linear();
+            return;
+        }
+        Rehearsal.Linear();
+
+        // A model this small gets through the compiler first, and loads its later passes. Ranks share every solve.
+        const string Tiny = "random d ~ Discrete([1, 2]) var x >= 0 var y >= 0 at stage 2 constraint c: d * x + y >= 1 "
+            + "minimize f: E(y) + x";
+        if (!ProblemFile.IsProblem(path) && Environment.ProcessorCount > 1 && !MpiJob.IsShared)
+            FromText(Tiny).Solve(new() { Threads = 1 });
     }
 
     /// <summary>Finds the errors in the model and its data. It loads no solver.</summary>

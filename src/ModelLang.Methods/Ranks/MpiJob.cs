@@ -14,6 +14,9 @@ public static class MpiJob
     /// <summary>This process's rank; 0 outside a job. Only rank 0 may write results.</summary>
     public static int Rank => Team.Current?.Rank ?? 0;
 
+    /// <summary>Whether this process is one rank of several.</summary>
+    public static bool IsShared => Team.Current is not null;
+
     /// <summary>Whether all ranks are at work on one solve, and so can divide its compiling and verifying.</summary>
     public static bool IsOneSolve => Team.Current is { SolvesOnce: true, IsAvailable: true };
 
