@@ -38,7 +38,7 @@ public sealed record ConeSettings
     /// <summary>The answer does not depend on this.</summary>
     public int Threads { get; init; } = 1;
 
-    /// <summary>Shorter steps and other regularization, for a second attempt.</summary>
+    /// <summary>Shorter steps and other regularization from the start, and not only after a stall.</summary>
     public bool Cautious { get; init; }
 
     /// <summary>Gets the iteration and its accuracy, and ends the solve by returning false.</summary>

@@ -13,6 +13,25 @@ public static class ConeSolver
     {
         Validate(problem);
         settings ??= new ConeSettings();
+        ConeSolution first = SolveOrTilt(problem, settings);
+        if (first.Status != ConeStatus.Stalled || settings.Cautious || first.Accuracy.Worst <= 10 * settings.Tolerance)
+            return first;
+        ConeSolution second = SolveOrTilt(problem, settings with { Cautious = true });
+        bool isBetter = second.Status is ConeStatus.Infeasible or ConeStatus.Unbounded
+            || second.Accuracy.Worst < first.Accuracy.Worst;
+        return (isBetter ? second : first) with { Iterations = first.Iterations + second.Iterations };
+    }
+
+    /// <summary>The accuracy of a point found by any means, by the measure that <see cref="Solve"/> uses.</summary>
+    public static Accuracy Measure(ConeProblem problem, double[] x, double[] s, double[] z)
+    {
+        Validate(problem);
+        var scaling = new Equilibration(problem);
+        return new Termination(scaling, new ConeSettings()).Measure(scaling.Apply(x, s, z));
+    }
+
+    private static ConeSolution SolveOrTilt(ConeProblem problem, ConeSettings settings)
+    {
         ConeSolution first = SolveBalanced(problem, settings, MostRebalancings);
         Accuracy left = first.Accuracy;
         bool dualLags = left.DualResidual > Math.Max(100 * left.PrimalResidual, settings.Tolerance / 10);
@@ -23,14 +42,6 @@ public static class ConeSolver
         ConeSolution second = SolveOnce(problem, settings, out _, Tilt);
         bool isBetter = second.Status is ConeStatus.Optimal or ConeStatus.Stalled && second.Accuracy.Worst < left.Worst;
         return (isBetter ? second : first) with { Iterations = first.Iterations + second.Iterations };
-    }
-
-    /// <summary>The accuracy of a point found by any means, by the measure that <see cref="Solve"/> uses.</summary>
-    public static Accuracy Measure(ConeProblem problem, double[] x, double[] s, double[] z)
-    {
-        Validate(problem);
-        var scaling = new Equilibration(problem);
-        return new Termination(scaling, new ConeSettings()).Measure(scaling.Apply(x, s, z));
     }
 
     /// <summary>A lopsided cone can stall a solve, or put the optimum so far out that it passes for none.</summary>

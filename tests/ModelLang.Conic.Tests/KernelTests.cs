@@ -26,11 +26,11 @@ public class KernelTests
                 LowerOnly = random.Next(2) == 0,
                 Diagonal = random.Next(2) == 0 ? null : Planted.Normal(random, depth + 1),
                 DiagonalOffset = 1,
-                Shape = (Triangle)(trial % 3),
+                IsTriangular = trial % 3 == 0,
             };
             for (int k = 0; k < depth * n; k++)
             {
-                if (product.Shape == Triangle.Upper ? k / n > k % n : product.Shape == Triangle.Lower && k / n < k % n)
+                if (product.IsTriangular && k / n < k % n)
                     product.B.Data[product.B.At(k / n, k % n)] = 0;
             }
             double[] expected = [.. product.C.Data];
@@ -67,6 +67,8 @@ public class KernelTests
                 a[k] = a[k % n * n + k / n];
             var eigen = new SymmetricEigen(n, team);
             Assert.True(eigen.Decompose([.. a], n, values, vectors));
+            double[] operand = Planted.Normal(new Random(-n), n * n), turned = new double[n * n];
+            Assert.True(eigen.Decompose([.. a], n, values, new View(operand, n).Transposed, turned));
             Assert.Equal(Math.Max(0, -values.Min()), eigen.Negativity([.. a], n), 1e-4);
             double[] Shifted(double margin) =>
                 [.. a.Select((x, k) => k % (n + 1) == 0 ? x - values.Min() + margin : x)];
@@ -78,6 +80,7 @@ public class KernelTests
                 (int i, int j) = Math.DivRem(entry, n);
                 IEnumerable<int> all = Enumerable.Range(0, n);
                 Assert.Equal(a[entry], all.Sum(k => vectors[k * n + i] * values[k] * vectors[k * n + j]), 1e-11);
+                Assert.Equal(turned[entry], all.Sum(k => vectors[i * n + k] * operand[j * n + k]), 1e-11);
                 Assert.Equal(definite[entry], all.Sum(k => factor[i * n + k] * factor[j * n + k]), 1e-11);
             }
         }

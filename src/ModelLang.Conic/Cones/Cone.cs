@@ -64,6 +64,9 @@ internal abstract class Cone(int first, int size)
     /// </summary>
     public abstract double ExitRate(double[] lambda, double[] direction);
 
-    /// <summary>Solves lambda o (lambda + u) = centre * e - scaledS o scaledZ, where o is the Jordan product.</summary>
+    /// <summary>
+    /// Solves lambda o (lambda + u) = centre * e - scaledS o scaledZ, where o is the Jordan product and the scaled
+    /// parts are the predictor's, which add up to -lambda.
+    /// </summary>
     public abstract void Correct(double[] lambda, double[] scaledS, double[] scaledZ, double centre, double[] u);
 }

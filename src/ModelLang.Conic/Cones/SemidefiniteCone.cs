@@ -11,7 +11,7 @@ internal sealed class SemidefiniteCone : Cone
     private const double WorstCondition = 1e6;
 
     private readonly int n;
-    private readonly double[] t, g, eigenvalues;
+    private readonly double[] t, transposed, g, eigenvalues;
     private readonly MatrixWorkspace space;
     private readonly ConstraintMatrices matrices;
     private bool isWellConditioned;
@@ -20,7 +20,7 @@ internal sealed class SemidefiniteCone : Cone
         : base(first, size)
     {
         (n, this.space) = (PackedSymmetric.Order(size), space);
-        (t, g, eigenvalues) = (new double[n * n], new double[n * n], new double[n]);
+        (t, transposed, g, eigenvalues) = (new double[n * n], new double[n * n], new double[n * n], new double[n]);
         matrices = new ConstraintMatrices(a, first, n);
         Schur = matrices.Count <= WidestSchur(size) ? new SchurBlock(matrices, space) : null;
     }
@@ -48,11 +48,10 @@ internal sealed class SemidefiniteCone : Cone
         PackedSymmetric.Unpack(Of(z), n, k);
         if (!space.Cholesky(l, n) || !space.Cholesky(k, n))
             return false;
-        Multiply(Full(k).Transposed, Full(l), product, shape: Triangle.Lower);
+        Multiply(Full(k).Transposed, Full(l), product, triangular: true);
         Multiply(Full(product), Full(product).Transposed, l, lowerOnly: true);
-        if (!space.Eigen.Decompose(l, n, eigenvalues, product))
+        if (!space.Eigen.Decompose(l, n, eigenvalues, Full(k).Transposed, t))
             return false;
-        Multiply(Full(product), Full(k).Transposed, t, shape: Triangle.Upper);
         double least = double.PositiveInfinity;
         for (int i = 0; i < n; i++)
         {
@@ -61,11 +60,13 @@ internal sealed class SemidefiniteCone : Cone
             least = Math.Min(least, eigenvalues[i]);
             lambda[Diagonal(i)] = eigenvalues[i] = Math.Sqrt(eigenvalues[i]);
             Vectors.Scale(1 / Math.Sqrt(eigenvalues[i]), t.AsSpan(i * n, n));
+            for (int j = 0; j < n; j++)
+                transposed[j * n + i] = t[i * n + j];
         }
 
         // G = T'T is at most Z / lambda, and its inverse at most S / lambda.
         isWellConditioned = Math.Sqrt(Vectors.Dot(Of(s), Of(s)) * Vectors.Dot(Of(z), Of(z))) <= WorstCondition * least;
-        Multiply(Full(t).Transposed, Full(t), g, lowerOnly: true);
+        Multiply(Full(transposed), Full(t), g, lowerOnly: true);
         for (int i = 0; i < n; i++)
         {
             for (int j = 0; j < i; j++)
@@ -96,10 +97,8 @@ internal sealed class SemidefiniteCone : Cone
         if (Schur != null)
             return 0;
         values[..Size].Fill(-1);
-        for (int k = 0; k < n * n; k++)
-            space.Left[k] = t[k % n * n + k / n];
         for (int j = 0; j < matrices.Count; j++)
-            PackedSymmetric.Pack(matrices.Congruence(j, space.Left, space.Scratch(0)), n, values[((j + 1) * Size)..]);
+            PackedSymmetric.Pack(matrices.Congruence(j, transposed, space.Scratch(0)), n, values[((j + 1) * Size)..]);
         return (matrices.Count + 1) * Size;
     }
 
@@ -110,18 +109,17 @@ internal sealed class SemidefiniteCone : Cone
     {
         if (isWellConditioned)
         {
-            if (!TrySparseCongruence(Of(vector), Of(result)))
-                Congruence(Full(g), Of(vector), Of(result));
+            Congruence(g, g, Of(vector), Of(result));
             return;
         }
-        Congruence(Full(t), Of(vector), Of(result));
-        Congruence(Full(t).Transposed, Of(result), Of(result));
+        Congruence(t, transposed, Of(vector), Of(result));
+        Congruence(transposed, t, Of(result), Of(result));
     }
 
     public override void MoveTarget(double[] u, Span<double> rightSide, Span<double> z)
     {
         Of(rightSide).Clear();
-        Congruence(Full(t).Transposed, Of(u), Of(z));
+        Congruence(transposed, t, Of(u), Of(z));
     }
 
     public override void MultiplyRows(SparseMatrix a, double[] x, Span<double> z, Span<double> product)
@@ -130,7 +128,7 @@ internal sealed class SemidefiniteCone : Cone
 
     public override void ScaleDirection(double[] u, double[] ds, double[] dz, double[] scaledS, double[] scaledZ)
     {
-        Congruence(Full(t), Of(ds), Of(scaledS));
+        Congruence(t, transposed, Of(ds), Of(scaledS));
         Of(u).CopyTo(Of(scaledZ));
         Vectors.Add(-1, Of(scaledS), Of(scaledZ));
     }
@@ -149,17 +147,17 @@ internal sealed class SemidefiniteCone : Cone
         return double.IsNaN(estimate) ? space.Eigen.Negativity(matrix, n) : estimate;
     }
 
+    /// <summary>With scaledZ = -Lambda - S, the Jordan product is -Lambda o S - S^2, and S^2 is symmetric.</summary>
     public override void Correct(double[] lambda, double[] scaledS, double[] scaledZ, double centre, double[] u)
     {
-        double[] product = space.Middle;
+        double[] square = space.Middle;
         PackedSymmetric.Unpack(Of(scaledS), n, space.Left);
-        PackedSymmetric.Unpack(Of(scaledZ), n, space.Right);
-        Multiply(Full(space.Left), Full(space.Right), product);
-        for (int i = 0, k = First; i < n; i++)
+        Multiply(Full(space.Left), Full(space.Left), square, lowerOnly: true);
+        for (int i = 0, k = First; i < n; i++, k++)
         {
-            for (int j = 0; j < i; j++)
-                u[k++] = -Math.Sqrt(2) * (product[i * n + j] + product[j * n + i]) / (eigenvalues[i] + eigenvalues[j]);
-            u[k++] = (centre - product[i * n + i]) / eigenvalues[i] - eigenvalues[i];
+            for (int j = 0; j < i; j++, k++)
+                u[k] = scaledS[k] + Math.Sqrt(8) * square[i * n + j] / (eigenvalues[i] + eigenvalues[j]);
+            u[k] = scaledS[k] + (centre + square[i * n + i]) / eigenvalues[i] - eigenvalues[i];
         }
     }
 
@@ -167,19 +165,32 @@ internal sealed class SemidefiniteCone : Cone
 
     private View Full(double[] matrix) => new(matrix, n);
 
-    private void Multiply(View left, View right, double[] result, bool lowerOnly = false, Triangle shape = default) =>
-        space.Team.Multiply(new Product(n, n, n, left, right, Full(result)) { LowerOnly = lowerOnly, Shape = shape });
+    private void Multiply(View left, View right, double[] result, bool lowerOnly = false, bool triangular = false) =>
+        space.Team.Multiply(
+            new Product(n, n, n, left, right, Full(result)) { LowerOnly = lowerOnly, IsTriangular = triangular });
 
-    /// <summary>G (V G) for a packed V, unless it has too many entries to be taken one by one.</summary>
-    private bool TrySparseCongruence(Span<double> vector, Span<double> result)
+    /// <summary>F (V F') for packed V. Slacks and their changes are as sparse as the data.</summary>
+    private void Congruence(double[] f, double[] fTransposed, Span<double> vector, Span<double> result)
     {
-        int entries = 0;
+        if (!TrySparseProduct(vector, fTransposed, space.Middle))
+        {
+            PackedSymmetric.Unpack(vector, n, space.Left);
+            Multiply(Full(space.Left), Full(fTransposed), space.Middle);
+        }
+        Multiply(Full(f), Full(space.Middle), space.Left, lowerOnly: true);
+        PackedSymmetric.Pack(space.Left, n, result);
+    }
+
+    /// <summary>V B for packed V, unless it has too many entries to be taken one by one.</summary>
+    private bool TrySparseProduct(Span<double> vector, double[] b, double[] product)
+    {
+        int allowed = Size / 8;
         foreach (double entry in vector)
-            entries += entry == 0 ? 0 : 1;
-        if (entries > Size / 8)
-            return false;
-        double[] mixed = space.Middle;
-        Array.Clear(mixed, 0, n * n);
+        {
+            if (entry != 0 && --allowed < 0)
+                return false;
+        }
+        Array.Clear(product, 0, n * n);
         for (int i = 0, k = 0; i < n; i++)
         {
             for (int j = 0; j <= i; j++, k++)
@@ -187,21 +198,10 @@ internal sealed class SemidefiniteCone : Cone
                 if (vector[k] == 0)
                     continue;
                 double weight = vector[k] * (i == j ? 0.5 : Math.Sqrt(0.5));
-                Vectors.Add(weight, g.AsSpan(j * n, n), mixed.AsSpan(i * n));
-                Vectors.Add(weight, g.AsSpan(i * n, n), mixed.AsSpan(j * n));
+                Vectors.Add(weight, b.AsSpan(j * n, n), product.AsSpan(i * n));
+                Vectors.Add(weight, b.AsSpan(i * n, n), product.AsSpan(j * n));
             }
         }
-        Multiply(Full(g), Full(mixed), space.Left, lowerOnly: true);
-        PackedSymmetric.Pack(space.Left, n, result);
         return true;
-    }
-
-    /// <summary>F V F' for packed V.</summary>
-    private void Congruence(View f, Span<double> vector, Span<double> result)
-    {
-        PackedSymmetric.Unpack(vector, n, space.Left);
-        Multiply(f, Full(space.Left), space.Middle);
-        Multiply(Full(space.Middle), f.Transposed, space.Left, lowerOnly: true);
-        PackedSymmetric.Pack(space.Left, n, result);
     }
 }

@@ -10,13 +10,6 @@ internal readonly record struct View(double[] Data, int RowStride, int Offset = 
     public int At(int row, int column) => Offset + row * RowStride + column * ColumnStride;
 }
 
-internal enum Triangle
-{
-    Full,
-    Upper,
-    Lower,
-}
-
 /// <summary>
 /// C = A D B, or C -= A D B, for A of Rows by Depth, B of Depth by Columns, and C with adjacent columns.
 /// </summary>
@@ -32,8 +25,8 @@ internal readonly record struct Product(int Rows, int Columns, int Depth, View A
     /// <summary>A rank-k update: entries above the diagonal are not wanted, and are left with any value.</summary>
     public bool LowerOnly { get; init; }
 
-    /// <summary>B has zeros below its diagonal, or above it, and most of them are skipped.</summary>
-    public Triangle Shape { get; init; }
+    /// <summary>B has zeros above its diagonal, and most of them are skipped.</summary>
+    public bool IsTriangular { get; init; }
 
     /// <summary>D's diagonal starts at DiagonalOffset here; null for the identity.</summary>
     public double[]? Diagonal { get; init; }

@@ -26,11 +26,10 @@ internal static unsafe class ProductKernel<TLanes, TVector>
             + result.Data[result.At(endRow - 1, endColumn - 1)];
         fixed (double* a = left.Data, b = right.Data, c = result.Data)
         {
-            int firstK = product.Shape == Triangle.Lower ? Math.Min(firstColumn, product.Depth - 1) : 0;
-            int endK = product.Shape == Triangle.Upper ? Math.Min(endColumn, product.Depth) : product.Depth;
-            for (int k = firstK; k < endK; k += StripDepth)
+            int firstK = product.IsTriangular ? Math.Min(firstColumn, product.Depth - 1) : 0;
+            for (int k = firstK; k < product.Depth; k += StripDepth)
             {
-                int depth = Math.Min(StripDepth, endK - k);
+                int depth = Math.Min(StripDepth, product.Depth - k);
                 bool adds = product.Subtracts || k > firstK;
                 for (int j = firstColumn; j < endColumn; j += Width)
                 {

@@ -15,8 +15,17 @@ internal sealed class SymmetricEigen(int largestOrder, WorkerTeam? team = null)
     /// <summary>Row i of the vectors belongs to value i. False if the iteration fails, as it does on NaN.</summary>
     public bool Decompose(double[] matrix, int n, double[] values, double[] vectors)
     {
+        Array.Clear(vectors, 0, n * n);
+        for (int i = 0; i < n; i++)
+            vectors[i * n + i] = 1;
+        return Decompose(matrix, n, values, new View(vectors, n), vectors);
+    }
+
+    /// <summary>Gives those rows of vectors times a square operand, for no more work.</summary>
+    public bool Decompose(double[] matrix, int n, double[] values, View operand, double[] result)
+    {
         Tridiagonalize(matrix, n);
-        eigenvectors.Start(vectors, matrix, n);
+        eigenvectors.Start(matrix, n, operand, result);
         bool converged = Diagonalize(n);
         eigenvectors.Finish();
         Array.Copy(diagonal, values, n);

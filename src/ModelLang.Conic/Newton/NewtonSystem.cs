@@ -85,7 +85,9 @@ internal sealed class NewtonSystem : IPreconditionedSystem
             Vectors.Add(eta, cone.Of(offset), cone.Of(Rows(delta)));
         problem.A.TransposeMultiplyAdd(-1, Rows(delta), rightSide);
         rightSide[^1] = lastRowWeight * (rightSide[^1] - productChange / point.Tau - Vectors.Dot(thetaRow, delta));
-        refinement.Improve(delta, rightSide, accuracy * errorScale);
+        // Eliminated rows add whole multipliers to the right side, whose rounding no refinement can undo.
+        double rounding = kkt.Eliminated.Length == 0 ? 0 : 1e-15 * Math.Sqrt(Vectors.Dot(rightSide, rightSide));
+        refinement.Improve(delta, rightSide, Math.Max(rounding, accuracy * errorScale));
 
         double theta = delta[^1];
         delta.AsSpan(0, n).CopyTo(direction.X);

@@ -62,6 +62,11 @@ internal sealed class SchurBlock : IJob
                     sum += weights[p] * product[rows[p] * n + columns[p]];
                 storage[at[i - item]] += 2 * sum;
             }
+            // Where no point is interior the diagonal's sum cancels, and its rounding must not pass for a pivot.
+            double mass = 0;
+            for (int p = start[item]; p < start[item + 1]; p++)
+                mass += Math.Abs(weights[p] * product[rows[p] * n + columns[p]]);
+            storage[at[0]] += 4e-15 * mass;
             return;
         }
         for (int own = start[item]; own < start[item + 1]; own++)

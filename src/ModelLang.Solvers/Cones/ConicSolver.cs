@@ -44,12 +44,6 @@ internal sealed class ConicSolver : ISolver
             },
         };
         ConeSolution found = ConeSolver.Solve(form.Problem, options);
-        if (found.Status == ConeStatus.Stalled && found.Accuracy.Worst > Tolerance && !settings.Careful)
-        {
-            ConeSolution again = ConeSolver.Solve(form.Problem, options with { Cautious = true });
-            bool hasCertificate = again.Status is ConeStatus.Infeasible or ConeStatus.Unbounded;
-            found = hasCertificate || again.Accuracy.Worst < found.Accuracy.Worst ? again : found;
-        }
         if (found.Status is not (ConeStatus.TooLarge or ConeStatus.Unbounded))
             coneDuals = form.ConeDuals(found.Z).ToArray();
         return found.Status switch
