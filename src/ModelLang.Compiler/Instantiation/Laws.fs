@@ -92,37 +92,61 @@ let private spread (target: Target) (span: Span) (value: Value) : Value[] =
         fail Codes.Missing span ("an outcome of " + name + " leaves an entry out")
     values
 
-/// `outcomes` holds `width` numbers for each weight. `isPosition` says that they stand for members.
+/// The outcomes as rows, if all are flat arrays of numbers over the very same keys, as the slices of a table are. One
+/// of them then shows how all pair up with the target.
+let private tableOf (target: Target) (span: Span) (outcomes: Entries) : float[][] option =
+    let first = if outcomes.Count > 1 && target.Keys.Arity > 0 then tryEntries (outcomes.Get 0) else None
+    match first with
+    | Some first when not first.IsByKey && first.Count > 0 && Value.isNumber (first.Get 0) ->
+        let positions = Value.array (Value.entries first.Keys first.Axes (float >> Value.number))
+        let sources = spread target span positions |> Array.map (fun position -> int position.Number)
+        let rows = Array.zeroCreate outcomes.Count
+        let rec copy (entries: Entries) (row: float[]) (k: int) =
+            k = row.Length
+            || (let value = entries.Get sources[k] in
+                row[k] <- value.Number
+                Value.isNumber value && not (Double.IsNaN value.Number) && copy entries row (k + 1))
+        let rec fill (outcome: int) =
+            outcome = rows.Length
+            || (match (outcomes.Get outcome).Form with
+                | Form.Array entries when obj.ReferenceEquals(entries.Keys, first.Keys) && not entries.IsByKey ->
+                    rows[outcome] <- Array.zeroCreate sources.Length
+                    copy entries rows[outcome] 0 && fill (outcome + 1)
+                | _ -> false)
+        if fill 0 then Some rows else None
+    | _ -> None
+
+/// `isPosition` says that the rows' numbers stand for members.
+let private listed (target: Target) (span: Span) (sumsToOne: bool) (isPosition: bool) (rows: float[][]) (p: float[]) =
+    if p |> Array.exists (fun x -> x < 0.0 || Double.IsInfinity x) then
+        invalid target span "a weight is negative or infinite"
+    elif sumsToOne && abs (Array.sum p - 1.0) > 1e-6 then
+        invalid target span ("its probabilities add up to " + showNumber (Array.sum p) + ", not 1")
+    elif Array.sum p = 0.0 then
+        invalid target span "it has no outcome with a positive weight"
+    if not isPosition then
+        let attributes, positions = target.Attributes, target.Positions
+        let lower, upper = lock attributes (fun () -> Array.map attributes.Interval positions) |> Array.unzip
+        let isInteger = attributes.IsInteger
+        for row in rows do
+            for entry in 0 .. row.Length - 1 do
+                let x = row[entry]
+                if not (x >= lower[entry] && x <= upper[entry] && Double.IsFinite x) || (isInteger && floor x <> x) then
+                    let why = lock attributes (fun () -> attributes.Objection(positions[entry], x))
+                    invalid target span ("an outcome is outside the support: " + defaultArg why "it is infinite")
+    Law.Finite(rows, p)
+
+/// `outcomes` holds a number for each weight and entry.
 let private finite
     (target: Target)
     (span: Span)
     (outcomes: Value[])
     (weights: Value[])
-    (sumsToOne: bool)
-    (isPosition: bool)
+    (make: float[][] -> float[] -> Law)
     : Recipe =
-    let width = target.Positions.Length
+    let count, width = weights.Length, target.Positions.Length
     fromNumbers target span true (Array.append weights outcomes) (fun numbers ->
-        let p = numbers[.. weights.Length - 1]
-        if p |> Array.exists (fun x -> x < 0.0 || Double.IsInfinity x) then
-            invalid target span "a weight is negative or infinite"
-        elif sumsToOne && abs (Array.sum p - 1.0) > 1e-6 then
-            invalid target span ("its probabilities add up to " + showNumber (Array.sum p) + ", not 1")
-        elif Array.sum p = 0.0 then
-            invalid target span "it has no outcome with a positive weight"
-        let rows = Array.init p.Length (fun k -> Array.sub numbers (p.Length + k * width) width)
-        for entry in 0 .. (if isPosition then -1 else width - 1) do
-            let lower, upper = lock target.Attributes (fun () -> target.Attributes.Interval target.Positions[entry])
-            for row in rows do
-                let x = row[entry]
-                if
-                    not (x >= lower && x <= upper && Double.IsFinite x)
-                    || (target.Attributes.IsInteger && floor x <> x)
-                then
-                    let why =
-                        lock target.Attributes (fun () -> target.Attributes.Objection(target.Positions[entry], x))
-                    invalid target span ("an outcome is outside the support: " + defaultArg why "it is infinite")
-        Law.Finite(rows, p))
+        make (Array.init count (fun k -> Array.sub numbers (count + k * width) width)) numbers[.. count - 1])
 
 let private ofLeaf
     (target: Target)
@@ -148,7 +172,7 @@ let private ofLeaf
             | Some given ->
                 let absent = Sets.keys set |> Seq.find (fun key -> given.Keys.Find key < 0)
                 fail Codes.Index span ("the weights of " + quote span + " have no entry for " + Member.showKey absent)
-        finite target span (Sets.keys set |> Seq.map position |> Seq.toArray) weights false true
+        finite target span (Sets.keys set |> Seq.map position |> Seq.toArray) weights (listed target span false true)
     | "Discrete" ->
         let outcomes = outcomesOf span arguments[0]
         let weights =
@@ -160,7 +184,10 @@ let private ofLeaf
             if members.IsSome then [| position (asKey span outcome) |]
             elif target.Keys.Arity > 0 then spread target span outcome
             else [| outcome |]
-        finite target span (Array.collect numbers (Arrays.items outcomes)) weights (arguments.Length > 1) members.IsSome
+        let make = listed target span (arguments.Length > 1) members.IsSome
+        match (if members.IsSome then None else tableOf target span outcomes) with
+        | Some rows -> fromNumbers target span true weights (make rows)
+        | None -> finite target span (Array.collect numbers (Arrays.items outcomes)) weights make
     | "MultiNormal" ->
         if target.Attributes.IsInteger then
             invalid target span "a normal law does not give whole numbers"

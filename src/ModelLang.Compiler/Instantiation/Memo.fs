@@ -94,7 +94,7 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
         share.Invoke(1024, 1, inputs, Func<_, _> slice)
         |> Array.iteri (fun task found ->
             found.CopyTo(numbers, first task)
-            Array.fill state (first task) found.Length Built)
+            Span(state, first task, found.Length).Fill Built)
 
     override this.Get position =
         if state[position] <> Built then this.Build position

@@ -33,14 +33,14 @@ let split (keys: MemberSet) (width: int) : MemberSet * (int -> MemberSet * (int 
             Sets.project keys positions [| width .. keys.Arity - 1 |], Array.get positions
         groups.Keys, rest
 
-let private sliceOf (entries: Entries) (width: int) (rest: MemberSet, position: int -> int) : Value =
-    Value.array (Value.entries rest (dropAxes width entries.Axes) (position >> entries.Get))
+let private sliceOf (entries: Entries) (axes: int[]) (rest: MemberSet, position: int -> int) : Value =
+    Value.array (Value.entries rest axes (position >> entries.Get))
 
 /// The entries whose keys start with the prefix, if there are any.
 let slice (entries: Entries) (prefix: int64[]) : Value option =
     let prefixes, rest = split entries.Keys prefix.Length
     let found = prefixes.Find prefix
-    if found < 0 then None else Some(sliceOf entries prefix.Length (rest found))
+    if found < 0 then None else Some(sliceOf entries (dropAxes prefix.Length entries.Axes) (rest found))
 
 /// The array along its first axis: of slices if it has more axes, else itself.
 let rows (entries: Entries) : Entries =
@@ -49,7 +49,7 @@ let rows (entries: Entries) : Entries =
     else
         let width = entries.Axes[0]
         let prefixes, rest = split entries.Keys width
-        Value.entries prefixes [| width |] (rest >> sliceOf entries width)
+        Value.entries prefixes [| width |] (rest >> sliceOf entries (dropAxes width entries.Axes))
 
 let items (entries: Entries) : Value[] = Array.init entries.Count entries.Get
 
