@@ -38,7 +38,15 @@ public class ScenarioTests
                 ScenarioTable.Sample(draws, 3, 40_001, 7, Sampling.Latin, 50_000)!.Values,
                 ScenarioTable.Sample(draws, 3, 40_001, 7, Sampling.Latin, 50_000, Backwards, 1)!.Values);
         }
-        Assert.Equal(2, hashes.Distinct().Count());
+        Assert.Equal(4, hashes.Count);
+        Assert.NotEqual(hashes[0], hashes[2]);
+
+        // Tasks start in the middle of a branch of this tree.
+        Draw[] tree = [Of(Unit, 0), follower, new("d", [1], [3], known => known[2] < 0.5 ? Unit : Coin, true)];
+        Assert.Equal(
+            ScenarioTable.Sample(tree, 3, 201, 7, Sampling.Random, 50_000)!.Values,
+            ScenarioTable.Sample(tree, 3, 201, 7, Sampling.Random, 50_000, Backwards, 1)!.Values);
+        Assert.Equal(5, hashes.Count);
     }
 
     [Theory]

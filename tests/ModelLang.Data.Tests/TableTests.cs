@@ -30,6 +30,37 @@ public sealed class TableTests : IDisposable
     public void Each_way_of_saving_gives_the_clean_table(string text) => AssertClean(Read(text));
 
     [Fact]
+    public void Processes_that_divide_a_table_read_the_numbers_of_one()
+    {
+        string text = "a;b;c\n"
+            + string.Concat(Enumerable.Range(0, 35_000).Select(k => $"{k};1.{k % 900 + 100};{k},5\n"));
+        List<ulong> hashes = [];
+        Table Divided(string last)
+        {
+            Table table = Read(text + last);
+            table.ReadNumbers(
+                (tasks, _, inputs, work) =>
+                {
+                    hashes.Add(inputs);
+                    return [.. Enumerable.Range(0, tasks).Select(work)];
+                },
+                1);
+            return table;
+        }
+
+        static double[] Numbers(Table table) =>
+            [.. Enumerable.Range(0, 3 * 35_000).Select(cell => table.Number(cell / 3, cell % 3))];
+
+        Table shared = Divided("x;2.000,5;\n");
+        Assert.Equal(Numbers(Read(text + "x;2.000,5;\n")), Numbers(shared));
+        Assert.Equal(1101, shared.Number(1, 1));
+        Assert.True(shared.IsMissing(35_000, 2));
+        Assert.Equal(35_002, Assert.Throws<DataException>(() => shared.Number(35_000, 0)).Line);
+        Divided("y;2.000,5;\n");
+        Assert.NotEqual(hashes[0], hashes[1]);
+    }
+
+    [Fact]
     public void Each_encoding_gives_the_clean_table()
     {
         const string text = "crop,unit cost\nwheat,1500.5\nmaïs,-2\n";

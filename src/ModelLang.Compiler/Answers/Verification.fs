@@ -138,7 +138,7 @@ let private scan
                     worst.Note(registers[tape.Results[k]], snd later[k])
         let space = draft.Space
         let scenarios = if withPlain then space.Full else space.Covering tape
-        let scanAll () = space.Scan(scenarios, tape, draft.Span, withPlain, visit)
+        let scanAll () = space.Scan(scenarios, scenarios.All, tape, draft.Span, withPlain, visit)
         if (withPlain || tape.OnDecisions) && space.Shares scenarios then
             // Each part leaves its rank's worst so far. Only a failure needs a name, and then every rank looks for it.
             let note (left: ResizeArray<float>) (leaves: Leaves) (registers: float[]) =

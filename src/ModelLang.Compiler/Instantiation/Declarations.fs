@@ -25,7 +25,10 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
     let load (symbol: Symbol) (source: DataSource) : Tables.Source =
         let env = surroundings this symbol.Scope
         let path = Expressions.compile env source.Path
-        Tables.load tables (asText path.Span (path.Eval(env.Layout.NewFrame()))) source
+        let loaded = Tables.load tables (asText path.Span (path.Eval(env.Layout.NewFrame()))) source
+        if context.Space.IsShared then
+            loaded.Table.ReadNumbers(context.Settings.Share, context.Settings.Threads)
+        loaded
 
     /// Whether the model's own right side gives strings, if it has one that can be evaluated.
     let holdsText (domain: Domain) : bool option =

@@ -48,7 +48,7 @@ let private level
                 slots[targets[k]] <- registers[tape.Results[k]]
     }
 
-/// Evaluates every slot once in every scenario, so that a fault is an error here and never reaches a solver.
+/// Evaluates every slot once at every node, so that a fault is an error here and never reaches a solver.
 let build (space: RandomSpace) (slots: Placed[]) : Tree =
     let targets =
         [|
@@ -89,6 +89,7 @@ let build (space: RandomSpace) (slots: Placed[]) : Tree =
             if targets[position].Length > 0 then
                 space.Scan(
                     scenarios,
+                    nodes.Representative,
                     tapes[position],
                     slots[targets[position][0]].Origin.Block.Span,
                     false,

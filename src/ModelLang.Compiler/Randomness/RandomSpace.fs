@@ -311,15 +311,15 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
                     refuse (if fault.Help = "" then Diagnostic.help place fault else fault)
             visit leaves registers
 
-    /// Runs the tape in each scenario, from several threads.
+    /// Runs the tape in the chosen scenarios, from several threads.
     member _.Scan
-        (scenarios: Scenarios, tape: Tape, span: Span, withDecisions: bool, visit: Leaves -> float[] -> unit)
+        (scenarios: Scenarios, chosen: int[], tape: Tape, span: Span, decides: bool, visit: Leaves -> float[] -> unit)
         : unit =
         Array.iter requireLaw tape.Randoms
-        let decides = withDecisions || tape.OnDecisions
+        let decides = decides || tape.OnDecisions
         let cost = tape.Nodes.Length + (if decides then this.DecisionCost else 0)
-        Scenarios.inBlocks settings.Threads settings.Cancellation scenarios.Count cost (fun first last ->
-            this.Visit(scenarios, Array.init (last - first + 1) ((+) first), tape, span, decides, visit))
+        Scenarios.inBlocks settings.Threads settings.Cancellation chosen.Length cost (fun first last ->
+            this.Visit(scenarios, chosen[first..last], tape, span, decides, visit))
 
     /// Whether the ranks of a job divide a scan that reads the decisions.
     member _.Shares(scenarios: Scenarios) : bool = this.Decided.HasValue && stages = 2 && scenarios.Count >= 1000
@@ -351,7 +351,7 @@ type internal RandomSpace(settings: CompileSettings, nowhere: Span) as this =
             for part, numbers in this.ScanShared(scenarios, tape, span, collect) do
                 numbers |> Array.iteri (fun k x -> values[k % slots.Length][part[k / slots.Length]] <- x)
         else
-            this.Scan(scenarios, tape, span, false, store)
+            this.Scan(scenarios, scenarios.All, tape, span, false, store)
         values
 
     /// The slot's values and their probabilities.

@@ -19,6 +19,7 @@ type internal Scenarios =
     }
 
     member this.Count: int = this.Probabilities.Length
+    member this.All: int[] = Array.init this.Count id
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Scenarios =

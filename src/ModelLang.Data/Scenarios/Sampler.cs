@@ -33,7 +33,7 @@ internal sealed class Sampler(IReadOnlyList<Draw> draws, int idCount, int sample
         var table = ScenarioTable.Allocate(draws, idCount, (int)leaves);
         Array.Fill(table.Probabilities, 1 / leaves);
         List<int> dependent = [], shared = [];
-        bool shares = Share is not null && stages.Count == 1 && leaves * idCount >= LeastShared;
+        bool shares = stages.Count == 1 && IsShared(table.Count);
         for (int d = 0; d < draws.Count; d++)
         {
             stride[d] = 1;
@@ -107,49 +107,61 @@ internal sealed class Sampler(IReadOnlyList<Draw> draws, int idCount, int sample
             return rows;
         }
 
-        // Processes whose laws differ will differ in the means or in the first scenario.
-        ulong inputs = laws.SelectMany(law => law.Mean ?? []).Concat(Rows(0, 1))
-            .Aggregate((ulong)samples, (hash, x) => Uniforms.Mix(hash + BitConverter.DoubleToUInt64Bits(x)));
-        int block = Math.Max(1, MostPerLoop / columns.Length);
-        for (int first = 0; first < samples; first += block)
+        Pool(columns, Threads, laws.SelectMany(law => law.Mean ?? []), Rows);
+    }
+
+    private void SampleDependent(ScenarioTable table, List<int> dependent)
+    {
+        int[] ids = [.. dependent.SelectMany(d => draws[d].Targets)];
+        double[] Rows(int from, int to)
         {
-            int count = Math.Min(block, samples - first), tasks = Math.Min(count, TasksPerLoop), branch = first;
-            int Start(int task) => first + (int)((long)task * count / tasks);
-            foreach (double[] rows in Share!(tasks, Threads, inputs, task => Rows(Start(task), Start(task + 1))))
+            double[] rows = new double[(to - from) * ids.Length];
+            for (int leaf = from, at = 0; leaf < to; leaf++)
             {
-                for (int at = 0; at < rows.Length; branch++)
+                for (int id = 0; id < idCount; id++)
+                    known[id] = table.Values[id] is { } column ? column[leaf] : 0;
+                foreach (int d in dependent)
+                {
+                    // A law mentions nothing of a later stage, so the leaves below a branch share it.
+                    Span<double> values = rows.AsSpan(at, draws[d].Targets.Length);
+                    if (leaf == from || leaf % stride[d] == 0)
+                        ScenarioTable.LawOf(draws[d], known).Sample(uniforms[d], leaf / stride[d] % samples, values);
+                    else
+                        rows.AsSpan(at - ids.Length, values.Length).CopyTo(values);
+                    foreach (int id in draws[d].Targets)
+                        known[id] = rows[at++];
+                }
+            }
+            return rows;
+        }
+
+        // Laws are made on the calling thread only.
+        Pool(Array.ConvertAll(ids, id => table.Values[id]!), 1, [], Rows);
+    }
+
+    /// <summary>Fills columns from ranges of rows. Each process of a job makes its own, if there are enough.</summary>
+    private void Pool(double[][] columns, int threads, IEnumerable<double> marks, Func<int, int, double[]> rowsOf)
+    {
+        int total = columns[0].Length, block = Math.Max(1, MostPerLoop / columns.Length);
+        bool shares = IsShared(total);
+        // Processes whose laws differ will differ in the marks or in the first scenario.
+        ulong inputs = !shares ? 0 : marks.Concat(rowsOf(0, 1))
+            .Aggregate((ulong)total, (hash, x) => Uniforms.Mix(hash + BitConverter.DoubleToUInt64Bits(x)));
+        for (int first = 0; first < total; first += block)
+        {
+            int count = Math.Min(block, total - first), tasks = shares ? Math.Min(count, TasksPerLoop) : 1, row = first;
+            int Start(int task) => first + (int)((long)task * count / tasks);
+            double[] Work(int task) => rowsOf(Start(task), Start(task + 1));
+            foreach (double[] rows in shares ? Share!(tasks, threads, inputs, Work) : [Work(0)])
+            {
+                for (int at = 0; at < rows.Length; row++)
                 {
                     foreach (double[] column in columns)
-                        column[branch] = rows[at++];
+                        column[row] = rows[at++];
                 }
             }
         }
     }
 
-    private void SampleDependent(ScenarioTable table, List<int> dependent)
-    {
-        double[] values = new double[idCount];
-        Law[] laws = new Law[draws.Count];
-        for (int leaf = 0; leaf < table.Count; leaf++)
-        {
-            for (int id = 0; id < idCount; id++)
-                known[id] = table.Values[id] is { } column ? column[leaf] : 0;
-            foreach (int d in dependent)
-            {
-                // A law mentions nothing of a later stage, so the leaves below a branch share it.
-                int[] targets = draws[d].Targets;
-                bool fresh = leaf % stride[d] == 0;
-                if (fresh)
-                {
-                    laws[d] = ScenarioTable.LawOf(draws[d], known);
-                    laws[d].Sample(uniforms[d], leaf / stride[d] % samples, values);
-                }
-                for (int i = 0; i < targets.Length; i++)
-                {
-                    double[] column = table.Values[targets[i]]!;
-                    known[targets[i]] = column[leaf] = fresh ? values[i] : column[leaf - 1];
-                }
-            }
-        }
-    }
+    private bool IsShared(int leaves) => Share is not null && (long)leaves * idCount >= LeastShared;
 }

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace ModelLang.Data;
 
 /// <summary>Rows of cells as spans of one text, before any row is known to be the header. Cell -1 is empty.</summary>
@@ -27,6 +29,17 @@ internal sealed class Grid(string path, string text)
         starts.Add(start);
         lengths.Add(length);
         typed.Add(isTypedNumber);
+    }
+
+    /// <summary>A hash of the text that is the same in every process.</summary>
+    public ulong Digest()
+    {
+        ulong hash = (ulong)text.Length;
+        foreach (ulong word in MemoryMarshal.Cast<char, ulong>(text))
+            hash = Uniforms.Mix(hash + word);
+        foreach (char rest in text.AsSpan(text.Length & -4))
+            hash = Uniforms.Mix(hash + rest);
+        return hash;
     }
 
     public void EndRow() => rowStarts.Add(starts.Count);

@@ -9,6 +9,9 @@ public sealed class Table
     private readonly string[] headers;
     private DecimalConvention? convention;
 
+    /// <summary>By row and column, after <see cref="ReadNumbers"/>; NaN where the cell's text has to be seen.</summary>
+    private double[]? numbers;
+
     private Table(Grid grid, TableLayout layout, int[] fields, IReadOnlyList<string> warnings)
     {
         (this.grid, this.layout, this.fields, Warnings) = (grid, layout, fields, warnings);
@@ -79,12 +82,43 @@ public sealed class Table
 
     public string Text(int row, int column) => new(Cell(row, column));
 
-    public bool IsMissing(int row, int column) => NumberText.IsMissing(Cell(row, column));
+    public bool IsMissing(int row, int column) => !IsRead(row, column) && NumberText.IsMissing(Cell(row, column));
 
-    public bool LooksNumeric(int row, int column) => NumberText.IsNumber(Cell(row, column));
+    public bool LooksNumeric(int row, int column) => IsRead(row, column) || NumberText.IsNumber(Cell(row, column));
+
+    /// <summary>
+    /// Has each process of a job read the numbers in its own rows of a large table. Text, and what is another number
+    /// with a decimal comma, is left until it is asked for.
+    /// </summary>
+    public void ReadNumbers(SharedLoop share, int threads)
+    {
+        const int LeastShared = 100_000, Tasks = 1024;
+        if (numbers is not null || (long)RowCount * fields.Length is < LeastShared or > int.MaxValue / 8)
+            return;
+        int First(int task) => (int)((long)task * RowCount / Tasks) * fields.Length;
+        double[] Read(int task)
+        {
+            double[] found = new double[First(task + 1) - First(task)];
+            for (int k = 0; k < found.Length; k++)
+            {
+                ReadOnlySpan<char> cell = Cell((First(task) + k) / fields.Length, k % fields.Length);
+                bool isPlain = NumberText.TryParse(cell, '.', out double value)
+                    && !(MayBeGrouped(cell) && NumberText.TryParse(cell, ',', out double other) && other != value);
+                found[k] = isPlain ? value : double.NaN;
+            }
+            return found;
+        }
+
+        double[][] parts = share(Tasks, threads, grid.Digest(), Read);
+        numbers = new double[First(Tasks)];
+        for (int task = 0; task < Tasks; task++)
+            parts[task].CopyTo(numbers, First(task));
+    }
 
     public double Number(int row, int column)
     {
+        if (IsRead(row, column))
+            return numbers![row * fields.Length + column];
         ReadOnlySpan<char> cell = Cell(row, column);
         bool point = NumberText.TryParse(cell, '.', out double value);
         if (!point || MayBeGrouped(cell) && !grid.IsTypedNumber(layout.Rows[row], fields[column]))
@@ -108,6 +142,9 @@ public sealed class Table
             ? grid.Error(layout.Header, field - layout.HeaderShift, message, help)
             : grid.Error(layout.Rows[row], field, message, help);
     }
+
+    private bool IsRead(int row, int column) =>
+        numbers is not null && !double.IsNaN(numbers[row * fields.Length + column]);
 
     private ReadOnlySpan<char> Cell(int row, int column) => grid[layout.Rows[row], fields[column]];
 

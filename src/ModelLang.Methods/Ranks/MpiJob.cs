@@ -21,8 +21,14 @@ public static class MpiJob
     public static bool IsOneSolve => Team.Current is { SolvesOnce: true, IsAvailable: true };
 
     /// <summary>The command's exit code. With no launcher this only reads the environment.</summary>
-    public static int Run(string[] arguments, Func<string[], int> command) =>
-        Launched() > 1 && Variable("MODELC_MPI") != "off" ? RunAsRank(arguments, command) : command(arguments);
+    public static int Run(string[] arguments, Func<string[], int> command)
+    {
+        int ranks = Launched();
+        // Open MPI makes standard output a terminal, to which the console would send escape codes ahead of the JSON.
+        if (ranks > 0)
+            Environment.SetEnvironmentVariable("TERM", null);
+        return ranks > 1 && Variable("MODELC_MPI") != "off" ? RunAsRank(arguments, command) : command(arguments);
+    }
 
     private static string? Variable(string name) =>
         Environment.GetEnvironmentVariable(name) is { Length: > 0 } value ? value : null;
@@ -35,8 +41,6 @@ public static class MpiJob
 
     private static int RunAsRank(string[] arguments, Func<string[], int> command)
     {
-        // Open MPI makes standard output a terminal, to which the console would send escape codes ahead of the JSON.
-        Environment.SetEnvironmentVariable("TERM", null);
         var errors = Console.Error;
         try
         {

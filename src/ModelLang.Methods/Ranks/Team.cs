@@ -29,7 +29,7 @@ internal sealed class Team(IExchange exchange)
     public int Rank => exchange.Rank;
     public int Size => exchange.Size;
 
-    /// <summary>The job is one solve, so the other ranks are not needed if its method is one for rank 0 alone.</summary>
+    /// <summary>The job is one solve, so the other ranks may go if its method is one for rank 0 alone.</summary>
     public bool SolvesOnce { get; init; }
 
     public Action? OnParting { get; init; }
