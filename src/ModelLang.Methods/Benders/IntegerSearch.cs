@@ -7,14 +7,25 @@ namespace ModelLang.Methods.Benders;
 
 /// <summary>
 /// The discrete first stage, once its relaxation is solved: one search tree that asks for cuts at each whole point.
-/// Whatever the tree's tolerances leave open is closed by solving the master soundly, again and again.
+/// Whatever the tree's tolerances leave open is closed by solving the master soundly, again and again. A search that
+/// lasts takes turns with <see cref="BranchAndCut"/>; they share the incumbent, and the better bound counts.
 /// </summary>
-internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context, double[] relaxed) : ILazyRows
+internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context, double[] relaxed)
+    : ILazyRows, IDisposable
 {
+    private const int NodesPerTrial = 4, TrialsPerMasterSolve = 50;
+
     private readonly Dictionary<string, Trial> tried = [];
+    private readonly double rootBound = problem.Bound;
 
     // While the recourse is relaxed, the best whole point under that relaxation.
     private (double Value, double[]? Point)? relaxedBest;
+    private BranchAndCut? rival;
+    private long trials, nodes;
+    private double ownBound = problem.Bound, boundAtLastTurn = problem.Bound;
+
+    /// <summary>The work, in trials, after which the rival has its next turn.</summary>
+    public long NextTurn { get; set; } = 100;
 
     public double Cutoff => (relaxedBest?.Value ?? problem.BestValue) is var best && double.IsFinite(best)
         ? best - Math.Min(context.Gap / 2, 1e-7) * Math.Max(1, Math.Abs(best))
@@ -39,7 +50,7 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context,
         {
             var settings = context.Settings with { Gap = context.Gap / 4 };
             var answer = new SoundSolver(context.Options.Solver).Solve(problem.Master.Program, settings);
-            problem.RaiseBound(answer.Bound);
+            RaiseBound(answer.Bound);
             context.Stop.ThrowIfRaised();
             if (answer.Status == SolveStatus.Infeasible && problem.Best is null)
                 return false;
@@ -53,9 +64,12 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context,
             }
 
             Polish(point);
+            TakeTurns(TrialsPerMasterSolve);
         }
         return true;
     }
+
+    public void Dispose() => rival?.Dispose();
 
     public IReadOnlyList<Cut> Separate(double[] point)
     {
@@ -73,7 +87,31 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context,
         }
         var rows = Try(whole).Rows.FindAll(row => row.IsViolated(point));
         problem.Remember(rows);
+        TakeTurns(1);
         return rows;
+    }
+
+    private void RaiseBound(double bound)
+    {
+        ownBound = bound > ownBound ? bound : ownBound;
+        problem.RaiseBound(bound);
+    }
+
+    // Work is counted in trials, not seconds, so that a run can be repeated. The rival's share of it is a half; twice
+    // if its bound rises faster; and nearly all once it has closed a tenth of the gap that this search leaves.
+    private void TakeTurns(int done)
+    {
+        long work = (trials += done) + nodes / NodesPerTrial;
+        if (work < NextTurn || !BranchAndCut.Suits(problem))
+            return;
+        rival ??= new BranchAndCut(problem, context, relaxed, rootBound);
+        double before = rival.Bound;
+        rival.Advance(work / 2);
+        if (rival.Bound - before > ownBound - boundAtLastTurn)
+            rival.Advance(2 * work);
+        if (rival.Bound > ownBound + 0.1 * (problem.BestValue - ownBound))
+            rival.Advance(32 * work);
+        (NextTurn, boundAtLastTurn) = (2 * work, ownBound);
     }
 
     // A first incumbent: the master's best among the roundings of the relaxation's optimum. Without one, the search's
@@ -126,7 +164,11 @@ internal sealed class IntegerSearch(TwoStageProblem problem, RunContext context,
         var settings = context.Settings with
         {
             Gap = 0,
-            Progress = (_, _, bound) => problem.RaiseBound(Math.Min(bound, Cutoff)),
+            Progress = (count, _, bound) =>
+            {
+                nodes = count;
+                RaiseBound(Math.Min(bound, Cutoff));
+            },
             IsDone = () => problem.IsSolved,
         };
         context.Solver = "scip";

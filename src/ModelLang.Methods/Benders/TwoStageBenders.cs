@@ -69,7 +69,7 @@ internal static class TwoStageBenders
             return true;
         duals = null;
         problem.Phase = "search";
-        var search = new IntegerSearch(problem, context, region.Center!);
+        using var search = new IntegerSearch(problem, context, region.Center!);
         if (!search.Run())
             return false;
         if (problem.Best is { } best)
