@@ -38,6 +38,9 @@ internal sealed class RecourseEvaluator : IDisposable
     private readonly byte[] bases, seed;
     private readonly bool[] hasBasis, hasSlots;
     private readonly double[] slots;
+
+    // By scenario, the user's cuts that its basis rests on; empty if there are none or no bases are kept.
+    private readonly (Cut Row, byte Status)[]?[] bindingCuts;
     private readonly int chunksPerGroup;
     private bool seeded;
 
@@ -52,6 +55,7 @@ internal sealed class RecourseEvaluator : IDisposable
         seed = new byte[model.Program.ColumnCount + model.Program.RowCount];
         bool keep = (long)seed.Length * level.Count <= MostBasisBytes;
         (bases, hasBasis) = (new byte[keep ? seed.Length * level.Count : 0], new bool[level.Count]);
+        bindingCuts = new (Cut, byte)[keep && model.Separator is not null ? level.Count : 0][];
         long numbers = (long)model.Index.Program.SlotStage.Length * level.Count;
         (slots, hasSlots) = (new double[numbers <= MostKeptSlots ? numbers : 0], new bool[level.Count]);
     }
@@ -72,7 +76,7 @@ internal sealed class RecourseEvaluator : IDisposable
         if (!seeded)
         {
             var solver = Solver(0);
-            Solve(solver, 0, state, context.Stop);
+            Solve(solver, 0, state, null, context.Stop);
             solver.OwnBasis.CopyTo(seed);
             seeded = true;
         }
@@ -171,7 +175,7 @@ internal sealed class RecourseEvaluator : IDisposable
     public SolveStatus SolveAlone(NodeSolver solver, int scenario, double[] state)
     {
         Restart(solver);
-        return Solve(solver, scenario, state, StopSignal.Never);
+        return Solve(solver, scenario, state, null, StopSignal.Never);
     }
 
     public void Dispose()
@@ -228,9 +232,12 @@ internal sealed class RecourseEvaluator : IDisposable
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private SolveStatus Solve(NodeSolver solver, int scenario, double[] state, StopSignal stop)
+    private SolveStatus Solve(
+        NodeSolver solver, int scenario, double[] state, (Cut Row, byte Status)[]? cuts, StopSignal stop)
     {
         Load(solver, scenario, state);
+        foreach (var cut in cuts ?? [])
+            solver.Add(cut.Row, cut.Status);
         if (hasBasis[scenario])
             bases.AsSpan(scenario * seed.Length, seed.Length).CopyTo(solver.OwnBasis);
         var status = solver.Solve(stop);
@@ -256,7 +263,7 @@ internal sealed class RecourseEvaluator : IDisposable
                 continue;
             if ((s - first) % 16 == 0)
                 context.Stop.ThrowIfRaised();
-            var status = Solve(solver, s, state, context.Stop);
+            var status = Solve(solver, s, state, bindingCuts.Length > 0 ? bindingCuts[s] : null, context.Stop);
             if (status == SolveStatus.Unbounded)
                 throw new UndecidedException($"the recourse of scenario {s + 1} is unbounded");
             result[state.Length + 2 + s - first] = status == SolveStatus.Optimal
@@ -266,6 +273,8 @@ internal sealed class RecourseEvaluator : IDisposable
             {
                 solver.OwnBasis.CopyTo(bases.AsSpan(s * seed.Length));
                 hasBasis[s] = true;
+                if (bindingCuts.Length > 0)
+                    bindingCuts[s] = solver.BindingCuts();
             }
             if (status == SolveStatus.Optimal && deepest == 0)
             {

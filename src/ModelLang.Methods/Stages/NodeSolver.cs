@@ -119,6 +119,11 @@ internal sealed class NodeSolver : IDisposable
         change |= Change.Matrix;
     }
 
+    /// <summary>The added rows that the basis rests on, with which a later solve starts warm.</summary>
+    public (Cut Row, byte Status)[] BindingCuts() =>
+        [.. Added.Select((row, k) => (row, Status: Basis[OwnBasis.Length + k]))
+            .Where(cut => cut.Status != WarmLp.Basic)];
+
     /// <summary>Solves the linear relaxation: optimal, infeasible or unbounded, and otherwise it throws.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public SolveStatus Solve(StopSignal stop)
