@@ -58,6 +58,7 @@ def project(trace: Trace) -> None:
     print(f"    and starting and ending {serial - trace.master:.3f} s")
     print(f"  shared work: {sum(loop.work for loop in loops):.3f} s in {len(loops)} loops,", end=" ")
     print(f"of at most {max(loop.tasks for loop in loops)} tasks")
+    print(f"  exchanging, and waiting for the slower rank: {sum(loop.seconds - loop.work / 2 for loop in loops):.3f} s")
     print(f"  messages: median {sizes[len(sizes) // 2]:,} bytes, largest {sizes[-1]:,}, in all {sum(sizes):,}")
     alone = sum(loop.on(1) for loop in loops)
     for count in (2, 8, 64, 1000):
@@ -75,8 +76,8 @@ def ranks(modelc: Path, _: Path) -> list[bool]:
         raise SystemExit("the answer depends on the number of ranks")
     met = ratio("facility, 50,000 days: one rank / two ranks", one.seconds, two.seconds, ">=", 1.6)
     print(f"  without a launcher, one process takes {plain.seconds:.3f} s, or {plain.seconds / two.seconds:.2f} times")
-    traces = [traced([*launcher, "-n", "2", *command]) for _ in range(3)]
-    project(sorted(traces, key=lambda trace: trace.seconds)[1])
+    traces = [traced([*launcher, "-n", "2", *command]) for _ in range(5)]
+    project(sorted(traces, key=lambda trace: trace.seconds)[2])
     return [met]
 
 
