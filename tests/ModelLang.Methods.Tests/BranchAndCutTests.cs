@@ -58,6 +58,21 @@ public class BranchAndCutTests
         Assert.True(turns >= 4, $"only {turns} searches took turns");
     }
 
+    [Fact]
+    public void A_turn_ends_where_branching_never_would()
+    {
+        var draft = new Draft();
+        var (x, y) = (draft.Column(1, 1, 0, Inf, true), draft.Column(1, 1, 0, Inf, true));
+        draft.Row(1, 1, 1, (x, 2), (y, -2));
+        draft.Row(2, draft.Slot(2), Inf, (draft.Column(2, 1, 0, Inf), 1), (x, 1));
+        var context = Context(new() { Threads = 1 });
+        using var problem = new TwoStageProblem(draft.Build(TableLevel.Equal(0, 1, 2)), context);
+        using var search = new BranchAndCut(problem, context, Relax(problem, context), problem.Bound);
+        search.Advance(20);
+        Assert.Null(problem.Best);
+        Assert.InRange(search.Bound, 5, 1000);
+    }
+
     private static RunContext Context(MethodOptions options) => new(options, "benders", StopSignal.Never);
 
     private static double[] Relax(TwoStageProblem problem, RunContext context)
@@ -98,7 +113,8 @@ public class BranchAndCutTests
         var (random, draft) = (new Random(seed), new Draft());
         double sense = seed % 2 == 0 ? 1 : -1;
         int[] Columns(int count, Func<int> make) => [.. Enumerable.Range(0, count).Select(_ => make())];
-        int[] modules = Columns(sites, () => draft.Column(1, sense * random.Next(60, 90), 0, random.Next(1, 3), true));
+        int[] modules =
+            Columns(sites, () => draft.Column(1, sense * random.Next(60, 90), 0, random.Next(2, 6) / 2.0, true));
         int[] topUp = Columns(sites, () => draft.Column(1, sense * random.Next(2, 7), 0, Inf));
         foreach (var (count, extra) in modules.Zip(topUp))
             draft.Row(1, -Inf, 0, (extra, 1), (count, -4));

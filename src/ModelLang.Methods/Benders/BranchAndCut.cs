@@ -38,9 +38,7 @@ internal sealed class BranchAndCut : IDisposable
 
     public double Bound => open.TryPeek(out _, out double least) ? Math.Min(least, closed) : closed;
 
-    /// <summary>How often it has had the scenarios solved.</summary>
-    public int Trials { get; private set; }
-
+    private int Trials { get; set; }
     private int FirstColumns => problem.First.Columns.Length;
 
     private double Cutoff => problem.Best is null
@@ -53,14 +51,13 @@ internal sealed class BranchAndCut : IDisposable
     /// <summary>Searches on until it has made so many trials in all, has finished, or can get no further.</summary>
     public void Advance(long trials)
     {
-        // A node that had to be closed early caps the bound; and nodes that need no trial take time too.
-        while (Trials < trials && master.Solves < 20 * trials && heldNumbers < MostHeldNumbers && !problem.IsSolved
-            && open.TryPeek(out var node, out double least) && least < Math.Min(closed, Cutoff))
+        // A node that had to be closed early caps the bound.
+        while (MayGoOn(trials) && open.TryPeek(out var node, out double least) && least < Math.Min(closed, Cutoff))
         {
             heldNumbers -= open.Dequeue().Size;
             try
             {
-                Plunge(node);
+                Plunge(node, trials);
             }
             catch (UndecidedException)
             {
@@ -75,16 +72,20 @@ internal sealed class BranchAndCut : IDisposable
 
     public void Dispose() => master.Dispose();
 
+    // Nodes that need no trial take time too.
+    private bool MayGoOn(long trials) =>
+        Trials < trials && master.Solves < 20 * trials && heldNumbers < MostHeldNumbers && !problem.IsSolved;
+
     private void Enqueue(Node node)
     {
         heldNumbers += node.Size;
         open.Enqueue(node, node.Bound);
     }
 
-    private void Plunge(Node top)
+    private void Plunge(Node top, long trials)
     {
         var node = Process(top);
-        while (node is not null && node.Bound <= top.Bound + PlungeShare * (Cutoff - top.Bound))
+        while (node is not null && MayGoOn(trials) && node.Bound <= top.Bound + PlungeShare * (Cutoff - top.Bound))
             node = Process(node);
         if (node is not null)
             Enqueue(node);
