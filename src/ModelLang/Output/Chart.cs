@@ -81,13 +81,14 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
         foreach (var (y, label) in Ticks(yLow, yHigh))
         {
             svg.Append(Invariant($"<path d=\"M{Left} {Y(y):F1}H{Right}\" stroke=\"#e4e8ec\"/>"))
-                .Append(Text(Left - 8, Y(y) + 4, label, "end"));
+                .Append(Text(Math.Max(Left - 8, Extent(label)), Y(y) + 4, label, "end"));
         }
 
         foreach (var (x, label) in Categories?.Select((label, k) => ((double)k, label)) ?? Ticks(xLow, xHigh))
         {
+            double middle = Math.Clamp(X(x), Extent(label) / 2, Width - Extent(label) / 2);
             svg.Append(Invariant($"<path d=\"M{X(x):F1} {Bottom}v5\" stroke=\"#57606a\"/>"))
-                .Append(Text(X(x), Bottom + 19, label, "middle"));
+                .Append(Text(middle, Bottom + 19, label, "middle"));
         }
 
         svg.Append(Invariant($"<path d=\"M{Left} {Top}V{Bottom}H{Right}\" fill=\"none\" stroke=\"#57606a\"/>"));
@@ -111,6 +112,9 @@ internal sealed class Chart(string title, string xTitle, string yTitle)
 
     private static string Text(double x, double y, string text, string anchor) =>
         Invariant($"<text x=\"{x:F1}\" y=\"{y:F1}\" text-anchor=\"{anchor}\">{Escape(Short(text))}</text>");
+
+    /// <summary>A label's width in the widest usual font, so that it can be kept from being cut off.</summary>
+    private static double Extent(string label) => 7.7 * Short(label).Length;
 
     private static string Short(string text) => text.Length > 60 ? text[..59] + "…" : text;
 
