@@ -21,7 +21,13 @@ public interface IWorkers
     /// </summary>
     double[][] Map(int tasks, ulong inputs, Func<int, int, double[]> work) => Map(tasks, work);
 
-    /// <summary>Whether other processes take part. A loop of the same length gives each the same tasks again.</summary>
+    /// <summary>
+    /// The same, for tasks that leave something behind for their next turn. Every such loop of one length gives a
+    /// process the same tasks; in any other, only task 0 has a set place, which is the first process.
+    /// </summary>
+    double[][] MapInPlace(int tasks, ulong inputs, Func<int, int, double[]> work) => Map(tasks, inputs, work);
+
+    /// <summary>Whether other processes take part.</summary>
     bool IsShared => false;
 
     /// <summary>Whether this is the process that writes files.</summary>

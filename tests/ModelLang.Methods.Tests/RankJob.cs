@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using ModelLang.Methods.Ranks;
 
 namespace ModelLang.Methods.Tests;
@@ -9,9 +10,10 @@ internal static class RankJob
     public static Task<T>[] Run<T>(int size, Func<Team, T> work, bool solvesOnce = false)
     {
         var (barrier, posts) = (new Barrier(size), new double[size][]);
+        var signals = new ConcurrentDictionary<(int From, int To, int Tag), int>();
         T Serve(int rank)
         {
-            var team = new Team(new Exchange(rank, barrier, posts)) { SolvesOnce = solvesOnce };
+            var team = new Team(new Exchange(rank, barrier, posts, signals)) { SolvesOnce = solvesOnce };
             try
             {
                 return work(team);
@@ -26,8 +28,12 @@ internal static class RankJob
             .Select(rank => Task.Factory.StartNew(() => Serve(rank), TaskCreationOptions.LongRunning))];
     }
 
-    private sealed class Exchange(int rank, Barrier barrier, double[][] posts) : IExchange
+    private sealed class Exchange(
+        int rank, Barrier barrier, double[][] posts, ConcurrentDictionary<(int, int, int), int> signals) : IExchange
     {
+        // A signal is often not there yet when it is asked for.
+        private readonly Random delays = new(rank);
+
         public int Rank => rank;
         public int Size => posts.Length;
 
@@ -41,8 +47,11 @@ internal static class RankJob
             return all;
         }
 
-        public void Dispose()
-        {
-        }
+        public void Signal(int to, int tag) => signals.AddOrUpdate((rank, to, tag), 1, (_, count) => count + 1);
+
+        public bool TryReceive(int from, int tag) => signals.TryGetValue((from, rank, tag), out int count)
+            && count > 0 && delays.Next(3) > 0 && signals.TryUpdate((from, rank, tag), count - 1, count);
+
+        public void Dispose() => Assert.DoesNotContain(signals, pair => pair.Key.Item2 == rank && pair.Value > 0);
     }
 }

@@ -32,14 +32,52 @@ public class RankTests
     }
 
     [Theory]
-    [InlineData(0)]
-    [InlineData(2)]
-    [InlineData(7)]
-    public async Task Each_task_runs_once_and_a_loop_inside_it_stays_on_its_rank(int tasks)
+    [InlineData(2, 1)]
+    [InlineData(3, 2)]
+    [InlineData(5, 1)]
+    public async Task All_ranks_keep_one_result_of_each_task_and_a_loop_inside_it_stays_on_its_rank(
+        int ranks, int threads)
     {
-        var job = RankJob.Run(3, team => new RankWorkers(team, 2).Map(
-            tasks, (task, _) => [.. new RankWorkers(team, 1).Map(task, (_, _) => [team.Rank]).SelectMany(x => x)]));
-        double[][] expected = [.. Enumerable.Range(0, tasks).Select(t => Enumerable.Repeat(t % 3.0, t).ToArray())];
+        double[][] Loop(Team team, int tasks) => new RankWorkers(team, threads).Map(
+            tasks, (task, _) => [task, .. new RankWorkers(team, 1).Map(3, (_, _) => [team.Rank]).SelectMany(x => x)]);
+        var job = await Task.WhenAll(RankJob.Run(ranks, team => Enumerable.Range(0, 60).Select(n => Loop(team, n))
+            .ToArray()));
+        Assert.All(job, loops => Assert.Equal(job[0], loops));
+        foreach (var (tasks, results) in job[0].Index())
+        {
+            Assert.Equal(Enumerable.Range(0, tasks), results.Select(result => (int)result[0]));
+            Assert.All(results, result => Assert.Single(result[1..].Distinct()));
+            Assert.All(results.Take(1), first => Assert.Equal(0, first[1]));
+        }
+    }
+
+    [Theory]
+    [InlineData(2)]
+    [InlineData(4)]
+    public async Task A_rank_that_is_held_up_is_helped_with_all_but_its_first_task(int ranks)
+    {
+        using var helped = new CountdownEvent(9);
+        var job = RankJob.Run(ranks, team => new RankWorkers(team, 1).Map(10 * ranks, (task, _) =>
+        {
+            if (task == 1)
+                Assert.True(helped.Wait(60_000));
+            else if (task % ranks == 1 && team.Rank == 0)
+                helped.Signal();
+            return [team.Rank];
+        }));
+        double[][] results = (await Task.WhenAll(job))[0];
+        Assert.Equal([1, .. new double[9]], results.Where((_, task) => task % ranks == 1).Select(result => result[0]));
+    }
+
+    [Fact]
+    public async Task Tasks_in_place_stay_with_their_rank_however_slow_it_is()
+    {
+        var job = RankJob.Run(3, team => new RankWorkers(team, 1).MapInPlace(12, 0, (_, _) =>
+        {
+            Thread.Sleep(team.Rank == 1 ? 10 : 0);
+            return [team.Rank];
+        }));
+        double[][] expected = [.. Enumerable.Range(0, 12).Select(task => new[] { task % 3.0 })];
         Assert.All(await Task.WhenAll(job), results => Assert.Equal(expected, results));
     }
 

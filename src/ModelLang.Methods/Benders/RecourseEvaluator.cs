@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using ModelLang.Ir;
 using ModelLang.Methods.Stages;
 using ModelLang.Solvers;
@@ -29,20 +28,16 @@ internal sealed class Evaluation(int scenarios, int groups)
 /// </summary>
 internal sealed class RecourseEvaluator : IDisposable
 {
-    private const long MostBasisBytes = 200_000_000, MostKeptSlots = 8_000_000;
+    private const long MostKeptSlots = 8_000_000;
     private const int LeastWave = 8, LeastChunk = 32, MostChunks = 4096;
 
     private readonly RunContext context;
     private readonly ITreeLevel level;
     private readonly NodeSolver?[] solvers;
-    private readonly byte[] bases, seed;
-    private readonly bool[] hasBasis, hasSlots;
+    private readonly bool[] hasSlots;
     private readonly double[] slots;
-
-    // By scenario, the user's cuts that its basis rests on; empty if there are none or no bases are kept.
-    private readonly (Cut Row, byte Status)[]?[] bindingCuts;
     private readonly int chunksPerGroup;
-    private bool seeded;
+    private ScenarioBases? bases;
 
     public RecourseEvaluator(StageModel model, int groups, RunContext context)
     {
@@ -52,10 +47,6 @@ internal sealed class RecourseEvaluator : IDisposable
             Probabilities[s] = level.Probability(s);
         chunksPerGroup = Math.Max(1, Math.Min(level.Count / LeastChunk, MostChunks) / groups);
         solvers = new NodeSolver[context.Workers.Count];
-        seed = new byte[model.Program.ColumnCount + model.Program.RowCount];
-        bool keep = (long)seed.Length * level.Count <= MostBasisBytes;
-        (bases, hasBasis) = (new byte[keep ? seed.Length * level.Count : 0], new bool[level.Count]);
-        bindingCuts = new (Cut, byte)[keep && model.Separator is not null ? level.Count : 0][];
         long numbers = (long)model.Index.Program.SlotStage.Length * level.Count;
         (slots, hasSlots) = (new double[numbers <= MostKeptSlots ? numbers : 0], new bool[level.Count]);
     }
@@ -73,17 +64,14 @@ internal sealed class RecourseEvaluator : IDisposable
     /// <summary>The linear relaxations of the scenarios whose weight is not zero.</summary>
     public Evaluation Relaxed(double[] state, double[] weights)
     {
-        if (!seeded)
-        {
-            var solver = Solver(0);
-            Solve(solver, 0, state, null, context.Stop);
-            solver.OwnBasis.CopyTo(seed);
-            seeded = true;
-        }
+        bases ??= SeededBases(state);
         var evaluation = new Evaluation(level.Count, Groups);
-        double[][] results = context.Workers.Map(
-            Chunks, context.Workers.IsShared ? Fingerprint.Of(state, weights) : 0,
-            (chunk, worker) => SolveChunk(Solver(worker), chunk, state, weights));
+        bool isShared = context.Workers.IsShared;
+        ulong inputs = isShared ? Fingerprint.Of(state, weights) : 0;
+        double[] Work(int chunk, int worker) => SolveChunk(Solver(worker), chunk, state, weights, isShared ? [] : null);
+        double[][] results = bases.HoldsCuts
+            ? context.Workers.MapInPlace(Chunks, inputs, Work)
+            : context.Workers.Map(Chunks, inputs, Work);
         for (int group = 0; group < Groups; group++)
         {
             double[] function = new double[state.Length + 1];
@@ -95,7 +83,9 @@ internal sealed class RecourseEvaluator : IDisposable
             {
                 double[] result = results[chunk];
                 var part = result.AsSpan(1, function.Length);
-                result.AsSpan(1 + function.Length).CopyTo(evaluation.Losses.AsSpan(FirstOfChunk(chunk)));
+                var losses = evaluation.Losses.AsSpan(FirstOfChunk(chunk)..FirstOfChunk(chunk + 1));
+                result.AsSpan(1 + function.Length, losses.Length).CopyTo(losses);
+                bases.Apply(result.AsSpan(1 + function.Length + losses.Length));
                 if (result[0] >= 0 && Affine.At(part, state) > deepest)
                     (blamed, deepest, function) = ((int)result[0], Affine.At(part, state), [.. part]);
                 else if (result[0] < 0 && blamed < 0 && mass > 0)
@@ -107,31 +97,6 @@ internal sealed class RecourseEvaluator : IDisposable
                 evaluation.Minorants[group] = function;
         }
         return evaluation;
-    }
-
-    /// <summary>Gives each rank the bases that the others hold, so that its policy is that of one process.</summary>
-    public void PoolBases()
-    {
-        if (!context.Workers.IsShared || !seeded || bases.Length == 0)
-            return;
-        Span<byte> BasesOf(int chunk) =>
-            bases.AsSpan((FirstOfChunk(chunk) * seed.Length)..(FirstOfChunk(chunk + 1) * seed.Length));
-        Span<byte> FlagsOf(int chunk) =>
-            MemoryMarshal.AsBytes(hasBasis.AsSpan(FirstOfChunk(chunk)..FirstOfChunk(chunk + 1)));
-        double[][] results = context.Workers.Map(Chunks, (ulong)bases.Length, (chunk, _) =>
-        {
-            double[] packed = new double[(FlagsOf(chunk).Length + BasesOf(chunk).Length + 7) / 8];
-            var bytes = MemoryMarshal.AsBytes(packed.AsSpan());
-            FlagsOf(chunk).CopyTo(bytes);
-            BasesOf(chunk).CopyTo(bytes[FlagsOf(chunk).Length..]);
-            return packed;
-        });
-        for (int chunk = 0; chunk < Chunks; chunk++)
-        {
-            var bytes = MemoryMarshal.AsBytes(results[chunk].AsSpan());
-            bytes[..FlagsOf(chunk).Length].CopyTo(FlagsOf(chunk));
-            bytes.Slice(FlagsOf(chunk).Length, BasesOf(chunk).Length).CopyTo(BasesOf(chunk));
-        }
     }
 
     /// <summary>
@@ -175,7 +140,7 @@ internal sealed class RecourseEvaluator : IDisposable
     public SolveStatus SolveAlone(NodeSolver solver, int scenario, double[] state)
     {
         Restart(solver);
-        return Solve(solver, scenario, state, null, StopSignal.Never);
+        return Solve(solver, scenario, state, [], StopSignal.Never);
     }
 
     public void Dispose()
@@ -225,21 +190,30 @@ internal sealed class RecourseEvaluator : IDisposable
         solver.Load(state);
     }
 
+    private ScenarioBases SeededBases(double[] state)
+    {
+        var solver = Solver(0);
+        Solve(solver, 0, state, [], context.Stop);
+        return new(solver.OwnBasis, level.Count, Model.Separator is not null);
+    }
+
     private void Restart(NodeSolver solver)
     {
         solver.Forget();
-        seed.CopyTo(solver.OwnBasis);
+        if (bases is null)
+            solver.OwnBasis.Clear();
+        else
+            bases.Seed.CopyTo(solver.OwnBasis);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private SolveStatus Solve(
-        NodeSolver solver, int scenario, double[] state, (Cut Row, byte Status)[]? cuts, StopSignal stop)
+        NodeSolver solver, int scenario, double[] state, (Cut Row, byte Status)[] cuts, StopSignal stop)
     {
         Load(solver, scenario, state);
-        foreach (var cut in cuts ?? [])
+        foreach (var cut in cuts)
             solver.Add(cut.Row, cut.Status);
-        if (hasBasis[scenario])
-            bases.AsSpan(scenario * seed.Length, seed.Length).CopyTo(solver.OwnBasis);
+        bases?.Restore(scenario, solver);
         var status = solver.Solve(stop);
         bool exhaust = context.Options.ExhaustCuts;
         for (int round = 0; status == SolveStatus.Optimal && solver.AddUserCuts(round, exhaust); round++)
@@ -247,9 +221,10 @@ internal sealed class RecourseEvaluator : IDisposable
         return status;
     }
 
-    // The infeasible scenario with the deepest cut or -1, then that cut or the weighted tangents' sum, then the losses.
+    // The infeasible scenario with the deepest cut or -1, then that cut or the weighted tangents' sum, then the losses,
+    // and for other ranks the changes to the bases.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private double[] SolveChunk(NodeSolver solver, int chunk, double[] state, double[] weights)
+    private double[] SolveChunk(NodeSolver solver, int chunk, double[] state, double[] weights, List<double>? changes)
     {
         int first = FirstOfChunk(chunk), count = FirstOfChunk(chunk + 1) - first;
         double[] result = new double[state.Length + 2 + count];
@@ -263,19 +238,14 @@ internal sealed class RecourseEvaluator : IDisposable
                 continue;
             if ((s - first) % 16 == 0)
                 context.Stop.ThrowIfRaised();
-            var status = Solve(solver, s, state, bindingCuts.Length > 0 ? bindingCuts[s] : null, context.Stop);
+            var status = Solve(solver, s, state, bases!.Cuts(s), context.Stop);
             if (status == SolveStatus.Unbounded)
                 throw new UndecidedException($"the recourse of scenario {s + 1} is unbounded");
             result[state.Length + 2 + s - first] = status == SolveStatus.Optimal
                 ? solver.Value
                 : double.PositiveInfinity;
-            if (status == SolveStatus.Optimal && bases.Length > 0)
-            {
-                solver.OwnBasis.CopyTo(bases.AsSpan(s * seed.Length));
-                hasBasis[s] = true;
-                if (bindingCuts.Length > 0)
-                    bindingCuts[s] = solver.BindingCuts();
-            }
+            if (status == SolveStatus.Optimal)
+                bases.Keep(s, solver, changes);
             if (status == SolveStatus.Optimal && deepest == 0)
             {
                 Affine.Add(function, weights[s], solver.Function);
@@ -286,6 +256,6 @@ internal sealed class RecourseEvaluator : IDisposable
                 solver.Function.CopyTo(function);
             }
         }
-        return result;
+        return changes is null ? result : [.. result, .. changes];
     }
 }

@@ -45,7 +45,6 @@ internal static class TwoStageBenders
 
         if (!problem.IsSolved && !context.Stop.IsRaised)
             context.Warn("the bound stalled at the limit of the solver's accuracy");
-        problem.Evaluator.PoolBases();
         var policy = problem.Policy(duals is null ? null : Array.ConvertAll(duals, dual => sense * dual));
         return context.Answer(policy, sense * problem.BestValue, sense * problem.Bound, sense);
     }

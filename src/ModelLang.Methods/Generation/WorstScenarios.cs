@@ -35,9 +35,7 @@ internal sealed class WorstScenarios : IGenerator, IDisposable
     public static MethodResult Solve(StagedProgram program, RunContext context)
     {
         using var generator = new WorstScenarios(program, context);
-        var result = GenerationLoop.Run(generator, context);
-        generator.evaluator.PoolBases();
-        return result;
+        return GenerationLoop.Run(generator, context);
     }
 
     /// <summary>

@@ -5,11 +5,15 @@ namespace ModelLang.Methods.Ranks;
 
 /// <summary>
 /// MPI, loaded at run time. Open MPI's handles are the addresses of its symbols, and those of MPICH and the libraries
-/// that share its ABI are constants. All calls come from one thread of their own, as MPI_THREAD_FUNNELED asks.
+/// that share its ABI are constants. One thread of its own starts and ends MPI. It makes the other calls too if the
+/// library does not offer MPI_THREAD_SERIALIZED.
 /// </summary>
 internal sealed unsafe class MpiExchange : IExchange
 {
-    private const int Funneled = 1, MpichWorld = 0x44000000, MpichDouble = 0x4c00080b;
+    private const int Serialized = 2, MpichWorld = 0x44000000, MpichDouble = 0x4c00080b;
+
+    // More than an MPI_Status takes in either ABI.
+    private const int StatusWords = 8;
     private const string Help =
         "set MODELC_MPI to the path of the launcher's libmpi, or to `off` to run each process on its own";
 
@@ -18,6 +22,8 @@ internal sealed unsafe class MpiExchange : IExchange
 
     private readonly BlockingCollection<Task> calls = [];
     private readonly nint library, world = MpichWorld, doubles = MpichDouble;
+    private readonly Dictionary<string, nint> exports = [];
+    private bool takesAnyThread;
 
     /// <summary>Joins a job that a launcher says has so many ranks.</summary>
     public MpiExchange(string? file, bool preferMpich, int launched)
@@ -34,7 +40,8 @@ internal sealed unsafe class MpiExchange : IExchange
         new Thread(Serve, 16 << 20) { IsBackground = true }.Start();
         int provided;
         int* level = &provided;
-        Call("MPI_Init_thread", f => ((delegate* unmanaged<nint, nint, int, int*, int>)f)(0, 0, Funneled, level));
+        Call("MPI_Init_thread", f => ((delegate* unmanaged<nint, nint, int, int*, int>)f)(0, 0, Serialized, level));
+        takesAnyThread = provided >= Serialized;
         (Rank, Size) = (Ask("MPI_Comm_rank"), Ask("MPI_Comm_size"));
         if (Size < launched)
         {
@@ -66,8 +73,31 @@ internal sealed unsafe class MpiExchange : IExchange
         return all;
     }
 
+    public void Signal(int rank, int tag) => Call("MPI_Isend", f =>
+    {
+        var send = (delegate* unmanaged<nint, nint, nint, int, int, nint, nint*, int>)f;
+        nint request = 0;
+        int code = send(0, 0, doubles, rank, tag, world, &request);
+        return code != 0 ? code : ((delegate* unmanaged<nint*, int>)Export("MPI_Request_free"))(&request);
+    });
+
+    public bool TryReceive(int rank, int tag)
+    {
+        int found = 0;
+        int* flag = &found;
+        Call("MPI_Iprobe", f =>
+        {
+            long* status = stackalloc long[StatusWords];
+            int code = ((delegate* unmanaged<int, int, nint, int*, long*, int>)f)(rank, tag, world, flag, status);
+            var receive = (delegate* unmanaged<nint, nint, nint, int, int, nint, long*, int>)Export("MPI_Recv");
+            return code != 0 || *flag == 0 ? code : receive(0, 0, doubles, rank, tag, world, status);
+        });
+        return found != 0;
+    }
+
     public void Dispose()
     {
+        takesAnyThread = false;
         Call("MPI_Finalize", f => ((delegate* unmanaged<int>)f)());
         calls.CompleteAdding();
     }
@@ -88,9 +118,14 @@ internal sealed unsafe class MpiExchange : IExchange
         throw new RankException($"no MPI library could be loaded; tried {string.Join(", ", names)}", Help);
     }
 
-    private nint Export(string name) => NativeLibrary.TryGetExport(library, name, out nint address)
-        ? address
-        : throw new RankException($"the library is not Open MPI or MPICH: it has no {name}", Help);
+    private nint Export(string name)
+    {
+        if (!exports.TryGetValue(name, out nint address) && NativeLibrary.TryGetExport(library, name, out address))
+            exports[name] = address;
+        return address != 0
+            ? address
+            : throw new RankException($"the library is not Open MPI or MPICH: it has no {name}", Help);
+    }
 
     private int Ask(string name)
     {
@@ -103,11 +138,17 @@ internal sealed unsafe class MpiExchange : IExchange
     private void Call(string name, Func<nint, int> invoke)
     {
         nint function = Export(name);
-        var call = new Task<int>(() => invoke(function));
+        int code = takesAnyThread ? invoke(function) : OnOwnThread(() => invoke(function));
+        if (code != 0)
+            throw new RankException($"{name} failed with code {code}", "see the launcher's messages");
+    }
+
+    private int OnOwnThread(Func<int> invoke)
+    {
+        var call = new Task<int>(invoke);
         calls.Add(call);
         // Waiting on the handle keeps the task from being run on this thread.
         ((IAsyncResult)call).AsyncWaitHandle.WaitOne();
-        if (call.Result != 0)
-            throw new RankException($"{name} failed with code {call.Result}", "see the launcher's messages");
+        return call.Result;
     }
 }

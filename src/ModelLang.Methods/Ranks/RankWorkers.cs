@@ -4,7 +4,7 @@ using ModelLang.Ir;
 
 namespace ModelLang.Methods.Ranks;
 
-/// <summary>Task t of a loop runs on the threads of rank t mod size, and every rank gets every result.</summary>
+/// <summary>Runs a loop's tasks on the threads of all ranks, and gives every rank every result.</summary>
 internal sealed class RankWorkers(Team team, int threads) : IWorkers
 {
     private readonly ThreadWorkers local = new(threads);
@@ -17,39 +17,11 @@ internal sealed class RankWorkers(Team team, int threads) : IWorkers
     public double[][] Map(int tasks, Func<int, int, double[]> work) =>
         Map(tasks, (ulong)work.Method.MetadataToken, work);
 
-    public double[][] Map(int tasks, ulong inputs, Func<int, int, double[]> work)
-    {
-        if (!team.TryBeginLoop())
-            return local.Map(tasks, work);
-        try
-        {
-            var clock = Stopwatch.StartNew();
-            double[]?[] results = new double[tasks][];
-            var (failedTask, failure) = RunOwn(results, work);
-            double seconds = clock.Elapsed.TotalSeconds;
-            ulong key = SplitMix.Mix(inputs + SplitMix.Mix((ulong)tasks));
-            if (team.Meet(Team.Purpose.Loop, key, Pack(results), seconds) is var (parts, total))
-            {
-                for (int rank = 0; rank < parts.Length; rank++)
-                    Unpack(parts[rank], rank, results);
-                team.OnLoop?.Invoke(tasks, parts.Sum(part => 8L * part.Count), total, clock.Elapsed.TotalSeconds);
-            }
+    // A rank starts on as many tasks as it has threads, so no other need take those.
+    public double[][] Map(int tasks, ulong inputs, Func<int, int, double[]> work) => Map(tasks, Count, inputs, work);
 
-            // A task that threw elsewhere is run here, so that each rank meets the same exception.
-            int[] missing = [.. Enumerable.Range(0, tasks).Where(task => results[task] is null)];
-            local.Map(missing.Length, (k, worker) =>
-            {
-                if (missing[k] == failedTask)
-                    failure!.Throw();
-                return results[missing[k]] = work(missing[k], worker);
-            });
-            return results!;
-        }
-        finally
-        {
-            team.EndLoop();
-        }
-    }
+    public double[][] MapInPlace(int tasks, ulong inputs, Func<int, int, double[]> work) =>
+        Map(tasks, tasks, inputs, work);
 
     /// <summary>Runs a method once the ranks are known to hold one problem, and compares their answers.</summary>
     public MethodResult Solve(StagedProgram program, RunContext context, Func<MethodResult> method)
@@ -79,45 +51,84 @@ internal sealed class RankWorkers(Team team, int threads) : IWorkers
         }
     }
 
-    private (int Task, ExceptionDispatchInfo? Error) RunOwn(double[]?[] results, Func<int, int, double[]> work)
+    private double[][] Map(int tasks, int reserved, ulong inputs, Func<int, int, double[]> work)
+    {
+        if (!team.TryBeginLoop())
+            return local.Map(tasks, work);
+        try
+        {
+            var clock = Stopwatch.StartNew();
+            double[]?[] own = new double[tasks][], results = own;
+            team.Tasks.Begin(tasks, reserved);
+            var (failedTask, failure) = RunShare(own, work);
+            double seconds = clock.Elapsed.TotalSeconds;
+            ulong key = SplitMix.Mix(inputs + SplitMix.Mix((ulong)tasks));
+            if (team.Meet(Team.Purpose.Loop, key, Pack(own), seconds) is var (parts, total))
+            {
+                results = new double[tasks][];
+                // Of a task that two ranks did, all keep the same result: it may hold a clock's reading.
+                for (int rank = 0; rank < parts.Length; rank++)
+                    Unpack(parts[rank], rank == team.Rank ? own : null, results);
+                team.OnLoop?.Invoke(tasks, parts.Sum(part => 8L * part.Count), total, clock.Elapsed.TotalSeconds);
+            }
+
+            // A task that threw elsewhere is run here, so that each rank meets the same exception.
+            int[] missing = [.. Enumerable.Range(0, tasks).Where(task => results[task] is null)];
+            local.Map(missing.Length, (k, worker) =>
+            {
+                if (missing[k] == failedTask)
+                    failure!.Throw();
+                return results[missing[k]] = work(missing[k], worker);
+            });
+            return results!;
+        }
+        finally
+        {
+            team.EndLoop();
+        }
+    }
+
+    private (int Task, ExceptionDispatchInfo? Error) RunShare(double[]?[] results, Func<int, int, double[]> work)
     {
         (int Task, ExceptionDispatchInfo? Error) failure = (-1, null);
-        local.Map((results.Length + team.Size - 1 - team.Rank) / team.Size, (k, worker) =>
+        local.Map(Math.Min(Count, results.Length), (_, worker) =>
         {
-            int task = team.Rank + k * team.Size;
-            try
+            while (failure.Error is null && team.Tasks.Take() is >= 0 and var task)
             {
-                results[task] = failure.Error is null ? work(task, worker) : null;
-            }
-            catch (Exception error)
-            {
-                lock (results)
-                    failure = failure.Error is null ? (task, ExceptionDispatchInfo.Capture(error)) : failure;
+                try
+                {
+                    results[task] = work(task, worker);
+                }
+                catch (Exception error)
+                {
+                    lock (results)
+                        failure = failure.Error is null ? (task, ExceptionDispatchInfo.Capture(error)) : failure;
+                }
             }
             return [];
         });
         return failure;
     }
 
-    // For each of this rank's tasks the length of its result, or -1 if there is none, and then the result.
-    private double[] Pack(double[]?[] results)
+    // Each result after its task and its length.
+    private static double[] Pack(double[]?[] results)
     {
-        List<double> packed = new(results.Sum(result => result?.Length ?? 0) + results.Length / team.Size + 1);
-        for (int task = team.Rank; task < results.Length; task += team.Size)
+        double[] packed = GC.AllocateUninitializedArray<double>(results.Sum(result => result?.Length + 2 ?? 0));
+        for (int task = 0, at = 0; task < results.Length; task++)
         {
-            packed.Add(results[task]?.Length ?? -1);
-            packed.AddRange(results[task] ?? []);
+            if (results[task] is not { } result)
+                continue;
+            (packed[at], packed[at + 1]) = (task, result.Length);
+            result.CopyTo(packed, at + 2);
+            at += result.Length + 2;
         }
-        return [.. packed];
+        return packed;
     }
 
-    private void Unpack(ReadOnlySpan<double> packed, int rank, double[]?[] results)
+    // This rank's own results need no copy.
+    private static void Unpack(ReadOnlySpan<double> packed, double[]?[]? own, double[]?[] results)
     {
-        for (int task = rank, at = 0; task < results.Length; task += team.Size)
-        {
-            int length = (int)packed[at++];
-            results[task] ??= length < 0 ? null : packed.Slice(at, length).ToArray();
-            at += Math.Max(0, length);
-        }
+        for (int at = 0; at < packed.Length; at += 2 + (int)packed[at + 1])
+            results[(int)packed[at]] ??= own?[(int)packed[at]] ?? packed.Slice(at + 2, (int)packed[at + 1]).ToArray();
     }
 }

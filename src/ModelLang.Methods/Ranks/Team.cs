@@ -9,7 +9,7 @@ namespace ModelLang.Methods.Ranks;
 /// </summary>
 internal sealed class Team(IExchange exchange)
 {
-    private const int NoteLength = 5;
+    private const int NoteLength = 7;
     private const double PatientSeconds = 2;
 
     private Stopwatch? sinceMishap;
@@ -28,6 +28,7 @@ internal sealed class Team(IExchange exchange)
 
     public int Rank => exchange.Rank;
     public int Size => exchange.Size;
+    public TaskRing Tasks { get; } = new(exchange);
 
     /// <summary>The job is one solve, so the other ranks may go if its method is one for rank 0 alone.</summary>
     public bool SolvesOnce { get; init; }
@@ -62,8 +63,10 @@ internal sealed class Team(IExchange exchange)
     {
         if (HasParted)
             return null;
-        double[] note = [(double)purpose, inputs >> 32, (uint)inputs, own.Length, seconds];
+        var (toPrevious, toNext) = Tasks.Sent;
+        double[] note = [(double)purpose, inputs >> 32, (uint)inputs, own.Length, seconds, toPrevious, toNext];
         double[][] notes = [.. exchange.Gather(note, [.. Enumerable.Repeat(NoteLength, Size)]).Chunk(NoteLength)];
+        Tasks.Settle(fromPrevious: (int)notes[Tasks.Previous][6], fromNext: (int)notes[Tasks.Next][5]);
         int odd = Array.FindIndex(notes, other => !other.AsSpan(0, 3).SequenceEqual(notes[0].AsSpan(0, 3)));
         if (odd >= 0 || purpose == Purpose.Leave)
         {
