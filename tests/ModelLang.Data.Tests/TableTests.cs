@@ -33,18 +33,19 @@ public sealed class TableTests : IDisposable
     public void Processes_that_divide_a_table_read_the_numbers_of_one()
     {
         string text = "a;b;c\n"
-            + string.Concat(Enumerable.Range(0, 35_000).Select(k => $"{k};1.{k % 900 + 100};{k},5\n"));
+            + string.Concat(Enumerable.Range(0, 35_000).Select(k => $"{k};1.{k % 10 + 100};{k},5\n"));
         List<ulong> hashes = [];
         Table Divided(string last)
         {
             Table table = Read(text + last);
-            table.ReadNumbers(
+            table.Divide(
                 (tasks, _, inputs, work) =>
                 {
                     hashes.Add(inputs);
                     return [.. Enumerable.Range(0, tasks).Select(work)];
                 },
                 1);
+            table.ReadAhead([1], [0, 1, 2]);
             return table;
         }
 
@@ -56,8 +57,32 @@ public sealed class TableTests : IDisposable
         Assert.Equal(1101, shared.Number(1, 1));
         Assert.True(shared.IsMissing(35_000, 2));
         Assert.Equal(35_002, Assert.Throws<DataException>(() => shared.Number(35_000, 0)).Line);
+        int[] alike = [.. Enumerable.Range(0, shared.RowCount).Select(row => shared.Alike(row, 1))];
+        Assert.All(alike.Index(), pair => Assert.Equal(shared.Text(pair.Index, 1), shared.Text(pair.Item, 1)));
+        Assert.All(alike.Index(), pair => Assert.InRange(pair.Item, 0, pair.Index));
+        // Each of the ranges has ten texts, and the last row another.
+        Assert.Equal(10 * 1024 + 1, alike.Distinct().Count());
         Divided("y;2.000,5;\n");
         Assert.NotEqual(hashes[0], hashes[1]);
+    }
+
+    [Theory]
+    [InlineData(',', "\n")]
+    [InlineData(';', "\r\n")]
+    [InlineData('\t', "\r")]
+    public void Any_cells_come_back_as_they_were_written_in_any_order(char delimiter, string lineEnd)
+    {
+        var random = new Random(delimiter);
+        string Content() => $"a{new string(random.GetItems<char>("x\" ,;\t\r\n", random.Next(4)))}b";
+        string Written(string cell) => cell.AsSpan().ContainsAny(delimiter, '\r', '\n') || random.Next(4) == 0
+            ? $"\"{cell.Replace("\"", "\"\"")}\""
+            : cell;
+        string[][] rows = [.. Enumerable.Range(0, 300).Select(_ => new[] { Content(), Content(), Content() })];
+        var lines = rows.Prepend(["p", "q", "r"]).Select(row => string.Join(delimiter, row.Select(Written)));
+        Table table = Read($"sep={delimiter}\n{string.Join(lineEnd, lines)}");
+        Assert.Equal(rows.Length, table.RowCount);
+        foreach (int cell in Enumerable.Range(0, 900).OrderBy(_ => random.Next()))
+            Assert.Equal(rows[cell / 3][cell % 3], table.Text(cell / 3, cell % 3));
     }
 
     [Fact]

@@ -27,7 +27,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
         let path = Expressions.compile env source.Path
         let loaded = Tables.load tables (asText path.Span (path.Eval(env.Layout.NewFrame()))) source
         if context.Space.IsShared then
-            loaded.Table.ReadNumbers(context.Settings.Share, context.Settings.Threads)
+            loaded.Table.Divide(context.Settings.Share, context.Settings.Threads)
         loaded
 
     /// Whether the model's own right side gives strings, if it has one that can be evaluated.

@@ -224,9 +224,12 @@ let join (observed: Tables.Observations[]) : Tables.Observations * float[][] * f
         if Array.exists2 (fun a b -> abs (a - b) > 1e-9) weights (snd weighted[0]) then
             mismatch part (fst weighted[0]) "their probabilities differ"
     let rows =
-        Array.init count (fun k ->
-            Array.map2 (fun (part: Tables.Observations) (order: int[]) -> part.Values[order[k]]) observed orders
-            |> Array.concat)
+        if observed.Length = 1 then
+            lead.Values
+        else
+            Array.init count (fun k ->
+                Array.map2 (fun (part: Tables.Observations) (order: int[]) -> part.Values[order[k]]) observed orders
+                |> Array.concat)
     lead, rows, (if weighted.Length > 0 then snd weighted[0] else Array.create count 1.0)
 
 /// All observed randoms are one draw.

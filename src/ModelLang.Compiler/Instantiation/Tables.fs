@@ -75,6 +75,14 @@ let private keyAt (table: Table) (row: int) (column: int) : int64 =
     else
         Member.parse text
 
+/// A column's keys by row. One that another rank has seen to repeat is not read again.
+let private keysOf (table: Table) (column: int) : int64[] =
+    let keys = Array.zeroCreate table.RowCount
+    for row in 0 .. table.RowCount - 1 do
+        let alike = table.Alike(row, column)
+        keys[row] <- if alike < row then keys[alike] else keyAt table row column
+    keys
+
 let readSet (source: Source) : MemberSet =
     let columns = defaultArg source.Columns [| 0 |]
     reading source.Span (fun () ->
@@ -140,17 +148,25 @@ let private cells (source: Source) (domain: Domain) (reserved: int[]) (cell: int
     if domain.Count > 0 then
         let table = source.Table
         let keyColumns, valueColumns = layout source domain reserved
+        table.ReadAhead(keyColumns, Array.map fst valueColumns)
+        let keys = keyColumns |> Array.map (keysOf table)
+        let key = Array.zeroCreate domain.Keys.Arity
+        let positions = Array.zeroCreate valueColumns.Length
         for row in 0 .. table.RowCount - 1 do
-            let prefix = keyColumns |> Array.map (keyAt table row)
-            let mutable found = false
-            for column, suffix in valueColumns do
-                let position = domain.Keys.Find(Array.append prefix suffix)
-                if position >= 0 then
-                    found <- true
-                    cell row position column
-            if not found then
-                let outside = Member.showKey prefix + " is not in the domain of `" + domain.Symbol.Name + "`"
-                raise (table.Error(row, keyColumns[0], outside + ", whose keys are " + Sets.show domain.Keys))
+            if row = 0 || keys.Length > 0 then
+                for k in 0 .. keys.Length - 1 do
+                    key[k] <- keys[k][row]
+                for k in 0 .. positions.Length - 1 do
+                    for suffix in snd valueColumns[k] do
+                        key[keys.Length] <- suffix
+                    positions[k] <- domain.Keys.Find key
+                if Array.max positions < 0 then
+                    let prefix = Member.showKey key[.. keys.Length - 1]
+                    let outside = prefix + " is not in the domain of `" + domain.Symbol.Name + "`"
+                    raise (table.Error(row, keyColumns[0], outside + ", whose keys are " + Sets.show domain.Keys))
+            for k in 0 .. positions.Length - 1 do
+                if positions[k] >= 0 then
+                    cell row positions[k] (fst valueColumns[k])
 
 let private twice (table: Table) (row: int) (column: int) (what: string) : 'a =
     raise (table.Error(row, column, what + " is given twice"))
@@ -243,8 +259,12 @@ let readOutcomes
         let special (header: string) = if header = domain.Symbol.Name then -1 else table.Find header
         let label, weight = special "scenario", special "probability"
         let labels = SetBuilder 1
-        let observationOf =
-            Array.init table.RowCount (fun row -> if label < 0 then row else labels.Add [| keyAt table row label |])
+        let present (column: int) = if column < 0 then [||] else [| column |]
+        table.ReadAhead(present label, present weight)
+        let observationOf = Array.init table.RowCount id
+        for row in 0 .. (if label < 0 then -1 else table.RowCount - 1) do
+            let alike = table.Alike(row, label)
+            observationOf[row] <- if alike < row then observationOf[alike] else labels.Add [| keyAt table row label |]
         let count = if label < 0 then table.RowCount else labels.Count
         if count = 0 then
             fail Codes.DataFile source.Span (table.Path + " holds no observations")
@@ -282,26 +302,25 @@ let readOutcomes
                 )
             )
         let values = Array.init count (fun _ -> Array.create domain.Count nan)
-        let used = HashSet<int>()
+        let isUsed = Array.create table.Headers.Count false
+        let members = Array.init domain.Count membersAt
+        let intervals = Array.init domain.Count (fun position -> lazy (attributes.Interval position))
         cells source domain [| label; weight |] (fun row position column ->
             let observation = observationOf[row]
-            used.Add column |> ignore
+            isUsed[column] <- true
             if not (Double.IsNaN(values[observation][position])) then
                 twice table row column (domain.Shown position + shown observation)
-            if (membersAt position).Length > 0 then
+            if members[position].Length > 0 then
                 let item = Member.showKey [| keyAt table row column |]
-                match Array.IndexOf(membersAt position, item) with
+                match Array.IndexOf(members[position], item) with
                 | -1 -> raise (table.Error(row, column, item + " is not an outcome of " + domain.Shown position))
                 | place -> values[observation][position] <- float place
             elif not (table.IsMissing(row, column) && (attributes.Default position).IsSome) then
                 let x = table.Number(row, column)
-                let objection =
-                    if Double.IsInfinity x then
-                        Some(domain.Shown position + " is infinite")
-                    else
-                        attributes.Objection(position, x)
-                if objection.IsSome then
-                    raise (table.Error(row, column, "an observation is outside the support: " + objection.Value))
+                let lower, upper = intervals[position].Value
+                if Double.IsInfinity x || x < lower || x > upper || (attributes.IsInteger && floor x <> x) then
+                    let why = defaultArg (attributes.Objection(position, x)) (domain.Shown position + " is infinite")
+                    raise (table.Error(row, column, "an observation is outside the support: " + why))
                 values[observation][position] <- x)
         for observation in 0 .. count - 1 do
             for position in 0 .. domain.Count - 1 do
@@ -320,7 +339,7 @@ let readOutcomes
             Labels = if label < 0 then None else Some(labels.ToSet())
             Weights = if weight < 0 then None else Some weights
             Values = values
-            Used = used
+            Used = HashSet(Seq.init isUsed.Length id |> Seq.filter (Array.get isUsed))
         })
 
 let readObservations (source: Source) (domain: Domain) (attributes: Attributes) : Observations =

@@ -1,6 +1,6 @@
 namespace ModelLang.Data;
 
-/// <summary>CSV and its relatives. Each cell keeps its place in the text, so that an error can point at it.</summary>
+/// <summary>Tells CSV and its relatives apart.</summary>
 internal static class DelimitedReader
 {
     private const int RowsToInspect = 60;
@@ -14,8 +14,8 @@ internal static class DelimitedReader
         bool declared = text.Length > 5 && text.StartsWith("sep=", StringComparison.OrdinalIgnoreCase)
             && text[5] is '\r' or '\n';
         return declared
-            ? Split(path, text, 5, text[4], inspecting: false)
-            : Split(path, text, 0, FindDelimiter(path, text), inspecting: false);
+            ? new DelimitedGrid(path, text, 5, text[4])
+            : new DelimitedGrid(path, text, 0, FindDelimiter(path, text));
     }
 
     /// <summary>
@@ -29,7 +29,7 @@ internal static class DelimitedReader
         {
             if (!text.AsSpan(0, Math.Min(text.Length, 1 << 20)).Contains(delimiter))
                 continue;
-            Grid grid = Split(path, text, 0, delimiter, inspecting: true);
+            var grid = new DelimitedGrid(path, text, 0, delimiter, RowsToInspect);
             int score = 0, used = 0, split = 0, first = -1;
             for (int row = 0; row < grid.RowCount; row++)
             {
@@ -55,7 +55,7 @@ internal static class DelimitedReader
     /// <summary>One heading over lines such as 1,5: a spreadsheet writes no semicolon for a single column.</summary>
     private static bool IsOneColumnOfNumbers(string path, string text)
     {
-        Grid lines = Split(path, text, 0, NoDelimiter, inspecting: true);
+        var lines = new DelimitedGrid(path, text, 0, NoDelimiter, RowsToInspect);
         if (lines.RowCount < 2 || lines[0, 0].IsEmpty || lines[0, 0].Contains(','))
             return false;
         for (int row = 1; row < lines.RowCount; row++)
@@ -64,65 +64,5 @@ internal static class DelimitedReader
                 return false;
         }
         return true;
-    }
-
-    private static Grid Split(string path, string text, int at, char delimiter, bool inspecting)
-    {
-        var grid = new Grid(path, text) { Delimiter = delimiter };
-        while (at < text.Length && !(inspecting && grid.RowCount == RowsToInspect))
-        {
-            while (true)
-            {
-                at = ReadField(grid, text, at, delimiter, inspecting);
-                if (at == text.Length || text[at] != delimiter)
-                    break;
-                at++;
-            }
-            grid.EndRow();
-            at += text.AsSpan(at).StartsWith("\r\n") ? 2 : 1;
-        }
-        return grid;
-    }
-
-    private static int ReadField(Grid grid, string text, int start, char delimiter, bool inspecting)
-    {
-        int open = start;
-        while (open < text.Length && text[open] == ' ')
-            open++;
-        if (open < text.Length && text[open] == '"')
-        {
-            int close = ClosingQuote(text, open, out bool doubled);
-            int after = close + 1;
-            while (close >= 0 && after < text.Length && text[after] is ' ' or '\t' && text[after] != delimiter)
-                after++;
-            if (close >= 0 && (after == text.Length || text[after] == delimiter || text[after] is '\r' or '\n'))
-            {
-                string? content = doubled ? text[(open + 1)..close].Replace("\"\"", "\"") : null;
-                grid.Add(open + 1, close - open - 1, content);
-                return after;
-            }
-            if (!inspecting)
-            {
-                throw grid.ErrorAt(open, 1, "this quote is not closed at the end of its cell",
-                    "close it, and write a quote inside a quoted cell as two quotes");
-            }
-        }
-        int end = start;
-        while (end < text.Length && text[end] != delimiter && text[end] is not ('\r' or '\n'))
-            end++;
-        grid.Add(start, end - start);
-        return end;
-    }
-
-    private static int ClosingQuote(string text, int open, out bool doubled)
-    {
-        doubled = false;
-        int close = text.IndexOf('"', open + 1);
-        while (close >= 0 && close + 1 < text.Length && text[close + 1] == '"')
-        {
-            doubled = true;
-            close = text.IndexOf('"', close + 2);
-        }
-        return close;
     }
 }

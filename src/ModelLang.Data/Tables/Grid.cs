@@ -3,14 +3,8 @@ using System.Runtime.InteropServices;
 namespace ModelLang.Data;
 
 /// <summary>Rows of cells as spans of one text, before any row is known to be the header. Cell -1 is empty.</summary>
-internal sealed class Grid(string path, string text)
+internal abstract class Grid(string path, string text)
 {
-    private readonly List<int> starts = [];
-    private readonly List<int> lengths = [];
-    private readonly List<bool> typed = [];
-    private readonly List<int> rowStarts = [0];
-    private Dictionary<int, string>? unescaped;
-
     public string Path => path;
 
     /// <summary>The character between fields, or zero where the format has none.</summary>
@@ -19,17 +13,7 @@ internal sealed class Grid(string path, string text)
     /// <summary>For a workbook, whose text has one line for each row of this sheet.</summary>
     public string? Sheet { get; init; }
 
-    public int RowCount => rowStarts.Count - 1;
-
-    /// <summary>Adds a cell whose content is its span, or <paramref name="content"/> if the span has escapes.</summary>
-    public void Add(int start, int length, string? content = null, bool isTypedNumber = false)
-    {
-        if (content != null)
-            (unescaped ??= [])[starts.Count] = content;
-        starts.Add(start);
-        lengths.Add(length);
-        typed.Add(isTypedNumber);
-    }
+    public abstract int RowCount { get; }
 
     /// <summary>A hash of the text that is the same in every process.</summary>
     public ulong Digest()
@@ -42,9 +26,7 @@ internal sealed class Grid(string path, string text)
         return hash;
     }
 
-    public void EndRow() => rowStarts.Add(starts.Count);
-
-    public int Fields(int row) => rowStarts[row + 1] - rowStarts[row];
+    public abstract int Fields(int row);
 
     public ReadOnlySpan<char> this[int row, int field]
     {
@@ -52,15 +34,13 @@ internal sealed class Grid(string path, string text)
         {
             if (field < 0 || field >= Fields(row))
                 return default;
-            int cell = rowStarts[row] + field;
-            if (unescaped != null && unescaped.TryGetValue(cell, out string? content))
-                return Trim(content);
-            return Trim(text.AsSpan(starts[cell], lengths[cell]));
+            var (start, length, content) = CellAt(row, field);
+            return Trim(content is null ? text.AsSpan(start, length) : content);
         }
     }
 
     /// <summary>The file stores the cell as a number, so no decimal convention applies.</summary>
-    public bool IsTypedNumber(int row, int field) => field >= 0 && field < Fields(row) && typed[rowStarts[row] + field];
+    public virtual bool IsTypedNumber(int row, int field) => false;
 
     /// <summary>The number of fields up to the last one that is not empty.</summary>
     public int Extent(int row)
@@ -85,10 +65,8 @@ internal sealed class Grid(string path, string text)
             message += $" (sheet \"{Sheet}\", cell {ColumnLetters(Math.Max(field, 0))}{row + 1})";
         if (Fields(row) == 0)
             return new DataException(message, path) { Help = help };
-        int cell = rowStarts[row] + Math.Clamp(field, 0, Fields(row) - 1);
-        return field < Fields(row)
-            ? ErrorAt(starts[cell], lengths[cell], message, help)
-            : ErrorAt(starts[cell] + lengths[cell], 1, message, help);
+        var (start, length, _) = CellAt(row, Math.Clamp(field, 0, Fields(row) - 1));
+        return field < Fields(row) ? ErrorAt(start, length, message, help) : ErrorAt(start + length, 1, message, help);
     }
 
     public DataException ErrorAt(int offset, int length, string message, string? help = null)
@@ -112,6 +90,8 @@ internal sealed class Grid(string path, string text)
         };
     }
 
+    protected abstract Cell CellAt(int row, int field);
+
     private static ReadOnlySpan<char> Trim(ReadOnlySpan<char> cell)
     {
         while (!cell.IsEmpty && IsBlank(cell[0]))
@@ -125,4 +105,7 @@ internal sealed class Grid(string path, string text)
 
     private static string ColumnLetters(int field) =>
         (field < 26 ? "" : ColumnLetters(field / 26 - 1)) + (char)('A' + field % 26);
+
+    /// <summary>A span of the text, with its content if the span has escapes.</summary>
+    protected readonly record struct Cell(int Start, int Length, string? Content = null);
 }

@@ -9,7 +9,7 @@ internal sealed class JsonRecordsReader(string path, string text)
     private const string Shape = "write a list of records, as in [{\"name\": \"wheat\", \"cost\": 150}]";
 
     private readonly byte[] bytes = Encoding.UTF8.GetBytes(text);
-    private readonly Grid grid = new(path, text);
+    private readonly ListedGrid grid = new(path, text);
     private readonly Dictionary<string, int> fields = [];
     private int bytesSeen, charactersSeen;
 

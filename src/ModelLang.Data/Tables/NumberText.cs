@@ -16,6 +16,8 @@ internal static class NumberText
 
     public static bool IsNumber(ReadOnlySpan<char> cell) => TryParse(cell, '.', out _) || TryParse(cell, ',', out _);
 
+    public static bool MayBeGrouped(ReadOnlySpan<char> cell) => cell.Length >= 5 && cell.ContainsAny('.', ',');
+
     /// <summary>
     /// Reads the cell with the given decimal mark. A number too large for a double comes back as NaN.
     /// </summary>

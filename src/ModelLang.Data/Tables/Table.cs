@@ -8,14 +8,16 @@ public sealed class Table
     private readonly int[] fields;
     private readonly string[] headers;
     private DecimalConvention? convention;
+    private DividedReading? divided;
 
-    /// <summary>By row and column, after <see cref="ReadNumbers"/>; NaN where the cell's text has to be seen.</summary>
-    private double[]? numbers;
+    /// <summary>By column, what <see cref="ReadAhead"/> has found.</summary>
+    private readonly double[]?[] numbers, alike;
 
     private Table(Grid grid, TableLayout layout, int[] fields, IReadOnlyList<string> warnings)
     {
         (this.grid, this.layout, this.fields, Warnings) = (grid, layout, fields, warnings);
         headers = new string[fields.Length];
+        (numbers, alike) = (new double[fields.Length][], new double[fields.Length][]);
         for (int column = 0; column < fields.Length; column++)
             headers[column] = new string(grid[layout.Header, fields[column] - layout.HeaderShift]);
     }
@@ -35,7 +37,7 @@ public sealed class Table
     /// for a reader that finds itself a key column short. Null if there was none.
     /// </summary>
     public Table? WithIndexColumn() =>
-        fields.Length == layout.Fields.Length ? null : new Table(grid, layout, layout.Fields, Warnings);
+        fields.Length == layout.Fields.Length ? null : new(grid, layout, layout.Fields, Warnings) { divided = divided };
 
     /// <summary>Reads the file; of a workbook, the named sheet or else the first visible one.</summary>
     public static Table Read(string path, string? sheet)
@@ -86,42 +88,36 @@ public sealed class Table
 
     public bool LooksNumeric(int row, int column) => IsRead(row, column) || NumberText.IsNumber(Cell(row, column));
 
-    /// <summary>
-    /// Has each process of a job read the numbers in its own rows of a large table. Text, and what is another number
-    /// with a decimal comma, is left until it is asked for.
-    /// </summary>
-    public void ReadNumbers(SharedLoop share, int threads)
+    /// <summary>From now on the processes of a job divide <see cref="ReadAhead"/>, if the table is large.</summary>
+    public void Divide(SharedLoop share, int threads)
     {
-        const int LeastShared = 100_000, Tasks = 1024;
-        if (numbers is not null || (long)RowCount * fields.Length is < LeastShared or > int.MaxValue / 8)
-            return;
-        int First(int task) => (int)((long)task * RowCount / Tasks) * fields.Length;
-        double[] Read(int task)
-        {
-            double[] found = new double[First(task + 1) - First(task)];
-            for (int k = 0; k < found.Length; k++)
-            {
-                ReadOnlySpan<char> cell = Cell((First(task) + k) / fields.Length, k % fields.Length);
-                bool isPlain = NumberText.TryParse(cell, '.', out double value)
-                    && !(MayBeGrouped(cell) && NumberText.TryParse(cell, ',', out double other) && other != value);
-                found[k] = isPlain ? value : double.NaN;
-            }
-            return found;
-        }
-
-        double[][] parts = share(Tasks, threads, grid.Digest(), Read);
-        numbers = new double[First(Tasks)];
-        for (int task = 0; task < Tasks; task++)
-            parts[task].CopyTo(numbers, First(task));
+        const int LeastDivided = 100_000;
+        if ((long)RowCount * fields.Length >= LeastDivided)
+            divided ??= new(grid, layout.Rows, share, threads);
     }
+
+    /// <summary>Names the columns that are about to be read, so that each process can read its own rows.</summary>
+    public void ReadAhead(int[] keyColumns, int[] numberColumns)
+    {
+        if (divided is null)
+            return;
+        divided.Read(keyColumns.Select(column => fields[column]), numberColumns.Select(column => fields[column]));
+        foreach (int column in keyColumns)
+            alike[column] = divided.Alike[fields[column]];
+        foreach (int column in numberColumns)
+            numbers[column] = divided.Numbers[fields[column]];
+    }
+
+    /// <summary>This row, or an earlier one that is known to have the same text in the column.</summary>
+    public int Alike(int row, int column) => alike[column] is { } rows ? (int)rows[row] : row;
 
     public double Number(int row, int column)
     {
         if (IsRead(row, column))
-            return numbers![row * fields.Length + column];
+            return numbers[column]![row];
         ReadOnlySpan<char> cell = Cell(row, column);
         bool point = NumberText.TryParse(cell, '.', out double value);
-        if (!point || MayBeGrouped(cell) && !grid.IsTypedNumber(layout.Rows[row], fields[column]))
+        if (!point || NumberText.MayBeGrouped(cell) && !grid.IsTypedNumber(layout.Rows[row], fields[column]))
         {
             bool comma = NumberText.TryParse(cell, ',', out double other);
             if (!point && !comma)
@@ -143,12 +139,9 @@ public sealed class Table
             : grid.Error(layout.Rows[row], field, message, help);
     }
 
-    private bool IsRead(int row, int column) =>
-        numbers is not null && !double.IsNaN(numbers[row * fields.Length + column]);
+    private bool IsRead(int row, int column) => numbers[column] is { } read && !double.IsNaN(read[row]);
 
     private ReadOnlySpan<char> Cell(int row, int column) => grid[layout.Rows[row], fields[column]];
-
-    private static bool MayBeGrouped(ReadOnlySpan<char> cell) => cell.Length >= 5 && cell.ContainsAny('.', ',');
 
     private bool UsesDecimalComma(int row, int column)
     {

@@ -15,7 +15,7 @@ internal sealed class TableLayout
         List<int> used = [];
         for (int row = 0; row < grid.RowCount; row++)
         {
-            if (headerIsFirst || (grid.Extent(row) > 0 && !grid[row, 0].StartsWith("```")))
+            if (headerIsFirst || HoldsData(row))
                 used.Add(row);
         }
         if (used.Count == 0)
@@ -56,6 +56,10 @@ internal sealed class TableLayout
     }
 
     private static bool IsWhole(ReadOnlySpan<char> cell) => !cell.IsEmpty && !cell.ContainsAnyExceptInRange('0', '9');
+
+    // The first cell mostly settles it, and costs no splitting of the row.
+    private bool HoldsData(int row) =>
+        grid[row, 0] is { IsEmpty: false } first ? !first.StartsWith("```") : grid.Extent(row) > 0;
 
     private int FindHeader(List<int> used)
     {

@@ -64,7 +64,7 @@ internal static class WorkbookReader
         }
     }
 
-    private static Grid ReadSheet(string path, IExcelDataReader reader)
+    private static ListedGrid ReadSheet(string path, IExcelDataReader reader)
     {
         var text = new StringBuilder();
         List<(int Start, int Length, bool IsNumber)> cells = [];
@@ -86,7 +86,7 @@ internal static class WorkbookReader
             rowEnds.Add(cells.Count);
         }
 
-        var grid = new Grid(path, text.ToString()) { Sheet = reader.Name };
+        var grid = new ListedGrid(path, text.ToString()) { Sheet = reader.Name };
         int next = 0;
         foreach (int end in rowEnds)
         {
