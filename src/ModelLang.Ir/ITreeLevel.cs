@@ -23,4 +23,7 @@ public interface ITreeLevel
 
     /// <summary>Writes this stage's slots into the program's whole slot vector, and leaves the others alone.</summary>
     void Fill(int node, Span<double> slots);
+
+    /// <summary>A text that settles every node, given the template, so levels compare without being made.</summary>
+    string? Recipe => null;
 }

@@ -22,11 +22,11 @@ internal sealed class Checkpoint
     public Checkpoint(string path, string method, StagedProgram program, RunContext context)
     {
         (this.path, this.method, this.context) = (path, method, context);
-        fingerprint = Fingerprint.Of(program, context.Options);
+        fingerprint = context.Workers.IsFirst ? Fingerprint.Of(program, context.Options) : 0;
         List<double[]> own = context.Workers.IsFirst ? Open() : [];
         // The first rank has task 0.
         double[] flat = context.Workers.Map(
-            1, fingerprint, (_, _) => [.. own.SelectMany(record => record.Prepend(record.Length))])[0];
+            1, (_, _) => [.. own.SelectMany(record => record.Prepend(record.Length))])[0];
         for (int at = 0; at < flat.Length; at += 1 + Records[^1].Length)
             Records.Add(flat.AsSpan(at + 1, (int)flat[at]).ToArray());
     }

@@ -1,9 +1,10 @@
+using System.Runtime.InteropServices;
 using ModelLang.Ir;
 
 namespace ModelLang.Methods;
 
 /// <summary>A 64-bit hash of everything that a program's cuts and solutions depend on, against mix-ups.</summary>
-internal sealed class Fingerprint
+public sealed class Fingerprint
 {
     private ulong hash;
 
@@ -23,7 +24,8 @@ internal sealed class Fingerprint
         return print.hash;
     }
 
-    public static ulong Of(StagedProgram program, MethodOptions options)
+    /// <summary>A recipe spares making the nodes, but changes with a comment: it is not for keeping.</summary>
+    internal static ulong Of(StagedProgram program, MethodOptions options, bool byRecipe = false)
     {
         var print = new Fingerprint();
         print.AddTemplate(program.Template);
@@ -45,6 +47,11 @@ internal sealed class Fingerprint
         double[] slots = new double[program.SlotStage.Length];
         foreach (var level in program.Levels)
         {
+            if (byRecipe && level.Recipe is { } recipe)
+            {
+                print.Add((long)Of(MemoryMarshal.AsBytes(recipe.AsSpan())));
+                continue;
+            }
             for (int node = 0; node < level.Count; node++)
             {
                 level.Fill(node, slots);

@@ -31,6 +31,21 @@ public class RankTests
         }
     }
 
+    [Fact]
+    public async Task Scenarios_that_rest_on_the_users_cuts_give_the_digits_of_one_process()
+    {
+        double[] demands = [.. Enumerable.Range(0, 600).Select(day => day * 37 % 601 / 10.0)];
+        var program = Classics.Newsvendor(TableLevel.Equal(0, demands)) with
+        {
+            Cuts = new ListedCuts(2, new Cut([1, 0], [1, -0.8], 0)),
+        };
+        var options = new MethodOptions { Method = "benders", ExhaustCuts = true, Gap = 1e-7 };
+        var one = MethodRunner.Solve(program, options);
+        Audit.Close(MethodRunner.Solve(program, options with { Method = "extensive" }).Objective, one.Objective);
+        foreach (var many in await Task.WhenAll(RankJob.Run(3, team => Solve(program, "benders", team, options))))
+            Assert.Equal((one.Objective, one.Bound), (many.Objective, many.Bound));
+    }
+
     [Theory]
     [InlineData(2, 1)]
     [InlineData(3, 2)]

@@ -40,6 +40,9 @@ internal sealed class BlockTree(SmpsReader reader)
             var own = factors.FindAll(factor => factor.Stage == stage);
             levels[stage - 2] = samples is int count && own.Count > 0
                 ? new SampledLevel([.. own.Select(factor => factor.Sampler)], count, seed, stage, latin)
+                {
+                    Laws = stoch.Source.Text,
+                }
                 : Product([.. own.Select(factor => factor.Outcomes)], stage);
         }
         return levels;
@@ -61,7 +64,7 @@ internal sealed class BlockTree(SmpsReader reader)
     {
         double count = factors.Aggregate(1.0, (product, factor) => product * factor.Count);
         if (count <= MostOutcomes)
-            return new ProductLevel(factors, (int)count);
+            return new ProductLevel(factors, (int)count) { Recipe = stoch.Source.Text };
         string size = double.IsFinite(count) ? count.ToString("0.0e0", CultureInfo.InvariantCulture) : "over 1e308";
         throw new ProblemFileException(
             $"stage {stage} has {size} outcomes, and at most {MostOutcomes} can be solved exactly", stoch.Source.Path)

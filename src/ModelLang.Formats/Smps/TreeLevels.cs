@@ -28,6 +28,7 @@ internal sealed class ProductLevel(ListedLevel[] factors, int count) : ITreeLeve
 {
     public int Count => count;
     public bool IsIndependent => true;
+    public required string Recipe { get; init; }
 
     public int Parent(int node) => 0;
 
@@ -63,6 +64,8 @@ internal sealed class SampledLevel(FactorSampler[] factors, int count, long seed
 {
     public int Count => count;
     public bool IsIndependent => true;
+    public required string Laws { get; init; }
+    public string Recipe => $"{count} {seed} {latin} {Laws}";
 
     public int Parent(int node) => 0;
 

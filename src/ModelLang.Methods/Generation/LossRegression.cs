@@ -5,13 +5,13 @@ namespace ModelLang.Methods.Generation;
 /// <summary>Ridge regression of a scenario's loss on its slots, by coordinate descent.</summary>
 internal static class LossRegression
 {
-    private const int Sweeps = 20;
+    private const int Sweeps = 20, ScenariosPerTask = 256;
     private const double Ridge = 1.05;
 
     /// <summary>
     /// A score for every scenario, from the losses of a sample. An infinite loss counts as a large one.
     /// </summary>
-    public static double[] Predict(StagedProgram program, List<int> sample, List<double> losses)
+    public static double[] Predict(StagedProgram program, List<int> sample, List<double> losses, IWorkers workers)
     {
         var level = program.Levels[0];
         double[] slots = new double[program.SlotStage.Length];
@@ -27,14 +27,22 @@ internal static class LossRegression
         double[] slopes = Fit(
             [.. features.Select(Centered)], Centered([.. losses.Select(loss => Math.Min(loss, ceiling))]));
 
-        double[] scores = new double[level.Count];
-        for (int scenario = 0; scenario < scores.Length; scenario++)
+        double[] Scores(int task, int worker)
         {
-            level.Fill(scenario, slots);
-            for (int slot = 0; slot < slots.Length; slot++)
-                scores[scenario] += slopes[slot] * Finite(slots[slot]);
+            int first = task * ScenariosPerTask;
+            double[] scores = new double[Math.Min(ScenariosPerTask, level.Count - first)];
+            double[] own = new double[slopes.Length];
+            for (int k = 0; k < scores.Length; k++)
+            {
+                level.Fill(first + k, own);
+                for (int slot = 0; slot < own.Length; slot++)
+                    scores[k] += slopes[slot] * Finite(own[slot]);
+            }
+            return scores;
         }
-        return scores;
+
+        int tasks = (level.Count + ScenariosPerTask - 1) / ScenariosPerTask;
+        return [.. workers.Map(tasks, Fingerprint.Of(slopes), Scores).SelectMany(scores => scores)];
     }
 
     private static double Finite(double value) => double.IsFinite(value) ? value : 0;

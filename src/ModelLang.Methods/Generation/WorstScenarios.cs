@@ -49,7 +49,8 @@ internal sealed class WorstScenarios : IGenerator, IDisposable
         var (sample, _) = new SplitMix(context.Options.Seed, 0).Sample(evaluator.Probabilities, Training);
         sample.ForEach(scenario => weights[scenario] = 1);
         double[] losses = evaluator.Relaxed(StateOf(FirstStage(policy).Columns), weights).Losses;
-        double[] predicted = LossRegression.Predict(program, sample, sample.ConvertAll(scenario => losses[scenario]));
+        double[] predicted =
+            LossRegression.Predict(program, sample, sample.ConvertAll(scenario => losses[scenario]), context.Workers);
         return [.. RiskMeasure.Descending(predicted).Take(LeastBatch).Select(Item)];
     }
 

@@ -35,7 +35,7 @@ internal sealed class RankWorkers(Team team, int threads) : IWorkers
                 team.Leave();
                 return method();
             }
-            team.Meet(Team.Purpose.Problem, Fingerprint.Of(program, context.Options), []);
+            team.Meet(Team.Purpose.Problem, Fingerprint.Of(program, context.Options, byRecipe: true), []);
             var result = method();
             double objective = double.IsNaN(result.Objective) ? 0 : result.Objective;
             team.Meet(Team.Purpose.Answer, Fingerprint.Of(new[] { (double)result.Outcome, objective }), []);

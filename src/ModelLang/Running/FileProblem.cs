@@ -36,7 +36,7 @@ internal sealed class FileProblem(string path, LoadedProblem loaded, Options opt
 
     public Reading Read(IPolicy policy, double objective, Func<StagedProgram, IPolicy?> solve)
     {
-        var check = new ProgramCheck(Program, policy, options.Threads ?? Environment.ProcessorCount);
+        var check = new ProgramCheck(Program, policy, IWorkers.For(options.Threads ?? Environment.ProcessorCount));
         var variables = Enumerable.Range(0, Program.Template.ColumnCount)
             .Where(column => Program.ColumnStage[column] == 1)
             .Select(column => new Quantity(Program.Template.ColumnName(column), false, [new([], check.First[column])]))

@@ -1,5 +1,6 @@
 using ModelLang.Data;
 using ModelLang.Ir;
+using ModelLang.Methods;
 
 namespace ModelLang.Running;
 
@@ -13,16 +14,16 @@ internal sealed class ProgramCheck
 
     private readonly StagedProgram program;
     private readonly IPolicy policy;
-    private readonly int threads;
+    private readonly IWorkers workers;
     private readonly bool isComplete;
     private readonly bool isIndependent;
     private readonly int[] costStage;
     private readonly int constantStage = 1;
     private readonly double[][] siblingMass;
 
-    public ProgramCheck(StagedProgram program, IPolicy policy, int threads)
+    public ProgramCheck(StagedProgram program, IPolicy policy, IWorkers workers)
     {
-        (this.program, this.policy, this.threads) = (program, policy, threads);
+        (this.program, this.policy, this.workers) = (program, policy, workers);
         isIndependent = program.Levels.All(level => level.IsIndependent);
         isComplete = !isIndependent || CountScenarios(program) <= MostPaths;
         costStage = [.. program.ColumnStage];
@@ -56,11 +57,18 @@ internal sealed class ProgramCheck
 
     private Tally WalkInBlocks(int count)
     {
-        var blocks = new Tally[(count + Block - 1) / Block];
-        Parallel.For(0, blocks.Length, new() { MaxDegreeOfParallelism = threads }, block =>
-            blocks[block] = Walk(block * Block, Math.Min(count, (block + 1) * Block)));
-        var worst = blocks.MaxBy(block => block.Violation)!;
-        worst.Cost = blocks.Sum(block => block.Cost);
+        Tally WalkBlock(int block) => Walk(block * Block, Math.Min(count, (block + 1) * Block));
+        double[][] blocks = workers.Map((count + Block - 1) / Block, Fingerprint.Of(First), (block, _) =>
+        {
+            var tally = WalkBlock(block);
+            return [tally.Violation, tally.Cost];
+        });
+
+        // Only numbers come back, so a block that fails is walked again for the name of its fault.
+        var (place, found) = blocks.Index().MaxBy(block => block.Item[0]);
+        var worst = found[0] > Tolerance ? WalkBlock(place) : new();
+        worst.Violation = Math.Max(worst.Violation, found[0]);
+        worst.Cost = blocks.Sum(block => block[1]);
         return worst;
     }
 
@@ -227,7 +235,7 @@ internal sealed class ProgramCheck
 
     private sealed class Tally
     {
-        public double Violation { get; private set; }
+        public double Violation { get; set; }
         public string? What { get; private set; }
         public double Cost { get; set; }
 
