@@ -43,6 +43,9 @@ public sealed partial class Model
     /// <summary>The same for the code that a file of this kind will most likely need.</summary>
     public static void WarmUp(string path)
     {
+        // With one core, nothing is loaded any sooner for being loaded on another thread.
+        if (Environment.ProcessorCount == 1)
+            return;
         if (ProblemFile.IsConic(path))
         {
             Rehearsal.Semidefinite();
@@ -53,7 +56,7 @@ public sealed partial class Model
         // A model this small gets through the compiler first, and loads its later passes. Ranks share every solve.
         const string Tiny = "random d ~ Discrete([1, 2]) var x >= 0 var y >= 0 at stage 2 constraint c: d * x + y >= 1 "
             + "minimize f: E(y) + x";
-        if (!ProblemFile.IsProblem(path) && Environment.ProcessorCount > 1 && !MpiJob.IsShared)
+        if (!ProblemFile.IsProblem(path) && !MpiJob.IsShared)
             FromText(Tiny).Solve(new() { Threads = 1 });
     }
 

@@ -37,6 +37,7 @@ let support (law: Value) : MemberSet option =
     let drawsMember (name, arguments: Value[], span) =
         name = "Choice"
         || (name = "Discrete"
+            && not (Arrays.hasSlices (asEntries span arguments[0]))
             && Arrays.items (outcomesOf span arguments[0])
                |> Array.exists (fun v -> v.Form.IsText || v.Form.IsTuple))
     let members (name, arguments: Value[], span) =

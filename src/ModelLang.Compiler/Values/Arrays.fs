@@ -42,9 +42,11 @@ let slice (entries: Entries) (prefix: int64[]) : Value option =
     let found = prefixes.Find prefix
     if found < 0 then None else Some(sliceOf entries (dropAxes prefix.Length entries.Axes) (rest found))
 
+let hasSlices (entries: Entries) : bool = entries.Axes.Length >= 2 && entries.Keys.Arity > 0
+
 /// The array along its first axis: of slices if it has more axes, else itself.
 let rows (entries: Entries) : Entries =
-    if entries.Axes.Length < 2 || entries.Keys.Arity = 0 then
+    if not (hasSlices entries) then
         entries
     else
         let width = entries.Axes[0]
