@@ -12,7 +12,7 @@ namespace ModelLang.Methods.Benders;
 internal sealed class BranchAndCut : IDisposable
 {
     private const int MostFractionalRounds = 8, MostRounds = 40, MostFeasibilityCuts = 5;
-    private const double Whole = 1e-6, PlungeShare = 0.3, MostHeldNumbers = 1e8;
+    private const double Whole = 1e-6, LeastExcess = 1e-6, PlungeShare = 0.3, MostHeldNumbers = 1e8;
 
     private readonly TwoStageProblem problem;
     private readonly RunContext context;
@@ -66,7 +66,7 @@ internal sealed class BranchAndCut : IDisposable
             }
             if (double.IsFinite(Bound))
                 problem.RaiseBound(Bound);
-            problem.Remember([]);
+            problem.SaveIfDue();
         }
     }
 
@@ -165,16 +165,13 @@ internal sealed class BranchAndCut : IDisposable
     {
         var trial = problem.TryRelaxed(point);
         Trials++;
-        var rows = trial.Rows.FindAll(row => row.IsViolated(optimum));
         if (double.IsFinite(trial.Value))
         {
             master.PoolSum(trial.Rows, FirstColumns);
-            // A row on the estimates alone ties them to the measure, and may be needed once the others are added.
-            if (rows.Count > 0)
-                rows.AddRange(trial.Rows.Except(rows).Where(row => row.Columns.All(j => j >= FirstColumns)).ToList());
-            return (trial.Value, rows);
+            return (trial.Value, problem.Violated(trial, optimum, LeastExcess));
         }
-        rows = [.. rows.OrderByDescending(row => row.Excess(optimum)).Take(MostFeasibilityCuts)];
+        var rows = trial.Rows.Where(row => row.IsViolated(optimum)).OrderByDescending(row => row.Excess(optimum))
+            .Take(MostFeasibilityCuts).ToList();
         rows.ForEach(master.Pool);
         return (trial.Value, rows);
     }

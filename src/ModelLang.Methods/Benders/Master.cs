@@ -27,7 +27,7 @@ internal sealed class Master : IDisposable
         }
 
         warm = new HighsModel(program.Continuous());
-        warm.Set("presolve"u8, "off"u8);
+        warm.SkipPresolve();
         warm.Set("primal_feasibility_tolerance"u8, 1e-8);
         warm.Set("dual_feasibility_tolerance"u8, 1e-9);
     }

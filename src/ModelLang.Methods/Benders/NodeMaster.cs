@@ -28,10 +28,9 @@ internal sealed class NodeMaster : IDisposable
     public NodeMaster(ConicProgram master)
     {
         node = relaxation = master.Continuous();
-        lp.Set("presolve"u8, "off"u8);
+        lp.SkipPresolve();
         lp.Set("dual_feasibility_tolerance"u8, 1e-9);
-        // Devex pricing: steepest-edge weights would take a solve per row for each basis that is handed in.
-        lp.Set("simplex_dual_edge_weight_strategy"u8, 1);
+        lp.PriceByDevex();
     }
 
     public int Solves { get; private set; }
@@ -96,8 +95,9 @@ internal sealed class NodeMaster : IDisposable
             double least = Math.Max(1e-5, slack(lp.Objective));
             List<Cut> deepest = double.IsInfinity(least)
                 ? []
-                : [.. pool.Where(cut => cut.Excess(point) > least && !taken.Contains(cut))
-                    .OrderByDescending(cut => cut.Excess(point)).Take(MostTaken)];
+                : [.. pool.Select(cut => (Cut: cut, Excess: cut.Excess(point)))
+                    .Where(pooled => pooled.Excess > least && !taken.Contains(pooled.Cut))
+                    .OrderByDescending(pooled => pooled.Excess).Take(MostTaken).Select(pooled => pooled.Cut)];
             if (deepest.Count == 0)
                 return (lp.Objective, point);
             taken.UnionWith(deepest);

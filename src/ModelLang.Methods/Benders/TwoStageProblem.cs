@@ -92,25 +92,32 @@ internal sealed class TwoStageProblem : IDisposable
     {
         bool feasible = double.IsFinite(trial.Value), all = point is null || !HasModel || !feasible;
         double least = Math.Max(2e-8, 1e-3 * context.Gap * Math.Min(1e3, Math.Abs(trial.Value)));
-        var rows = trial.Rows.FindAll(row => all || row.Excess(point) > least);
-        // A row on the estimates alone ties them to the measure, and may be needed once the others are added.
-        if (feasible && rows.Count > 0 && !all)
-        {
-            rows = trial.Rows.FindAll(
-                row => row.Excess(point) > least || row.Columns.All(j => j >= First.Columns.Length));
-        }
-
+        var rows = all ? trial.Rows : Violated(trial, point!, least);
         rows.ForEach(row => Master.Add(row, isLasting: !feasible));
         HasModel |= feasible;
-        Checkpoint?.Save(Records);
+        SaveIfDue();
         return rows.Count > 0;
     }
+
+    /// <summary>
+    /// A feasible trial's rows that the point violates by more than the tolerance. If there are any, the rows on the
+    /// estimates alone come too: they tie these to the measure, and may be needed once the others are added.
+    /// </summary>
+    public List<Cut> Violated(Trial trial, double[] point, double tolerance)
+    {
+        bool IsViolated(Cut row) => row.Excess(point) > tolerance;
+        return trial.Rows.Exists(IsViolated)
+            ? trial.Rows.FindAll(row => IsViolated(row) || row.Columns.All(j => j >= First.Columns.Length))
+            : [];
+    }
+
+    public void SaveIfDue() => Checkpoint?.Save(Records);
 
     /// <summary>Keeps, for the checkpoint and for later masters, rows that a search tree holds.</summary>
     public void Remember(IEnumerable<Cut> rows)
     {
         treeCuts.AddRange(rows);
-        Checkpoint?.Save(Records);
+        SaveIfDue();
     }
 
     public void AdoptRemembered()

@@ -74,7 +74,7 @@ internal sealed class ConflictFinder(ConicProgram program, StopSignal stop)
         try
         {
             using var model = new HighsModel(linear);
-            model.Set("presolve"u8, "off"u8);
+            model.SkipPresolve();
             if (model.Run(stop) != SolveStatus.Infeasible || !model.TryGetDualRay(ray))
                 return null;
         }

@@ -34,8 +34,7 @@ internal sealed class WarmMaster
             Array.Fill(basis, WarmLp.Basic, lp.ColumnCount, lp.RowCount);
             rows.CopyTo(basis, lp.ColumnCount);
             model.SetBasis(basis);
-            // Exact steepest edges would cost a solve for each row before the first pivot.
-            model.Set("simplex_dual_edge_weight_strategy"u8, 1);
+            model.PriceByDevex();
         }
         if (model.Resolve(context.Stop) != SolveStatus.Optimal)
             return null;

@@ -79,6 +79,11 @@ public sealed unsafe class HighsModel : IDisposable
     public void Set(ReadOnlySpan<byte> option, ReadOnlySpan<byte> value) =>
         Check(Highs_setStringOptionValue(highs, option, value));
 
+    public void SkipPresolve() => Set("presolve"u8, "off"u8);
+
+    /// <summary>For bases that are handed in, whose steepest-edge weights would take a solve for each row.</summary>
+    public void PriceByDevex() => Set("simplex_dual_edge_weight_strategy"u8, 1);
+
     public void SetGap(double gap)
     {
         Set("mip_rel_gap"u8, gap);

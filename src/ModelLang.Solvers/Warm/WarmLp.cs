@@ -76,9 +76,8 @@ public sealed class WarmLp : IDisposable
         if (highs is null)
         {
             highs = new HighsModel();
-            highs.Set("presolve"u8, "off"u8);
-            // Devex pricing: steepest-edge weights would take a solve per row for each basis that is handed in.
-            highs.Set("simplex_dual_edge_weight_strategy"u8, 1);
+            highs.SkipPresolve();
+            highs.PriceByDevex();
         }
         highs.Set("primal_feasibility_tolerance"u8, tolerance);
         bool reload = highsLag.HasFlag(Change.Matrix);
