@@ -74,8 +74,13 @@ public sealed class Fingerprint
         Add(template.ConeRows);
         foreach (var term in template.Quadratic)
             Add([term.First, term.Second, term.Value]);
-        Add([.. template.Cones.SelectMany(cone => new[] { (int)cone.Kind, cone.FirstRow, cone.Size })]);
-        Add([.. template.Indicators.SelectMany(i => new[] { i.Switch, i.When ? 1 : 0, i.Slack })]);
+        List<int> cones = [], indicators = [];
+        foreach (var cone in template.Cones)
+            cones.AddRange((int)cone.Kind, cone.FirstRow, cone.Size);
+        foreach (var indicator in template.Indicators)
+            indicators.AddRange(indicator.Switch, indicator.When ? 1 : 0, indicator.Slack);
+        Add([.. cones]);
+        Add([.. indicators]);
         foreach (int[] set in template.Sos1)
             Add(set);
     }

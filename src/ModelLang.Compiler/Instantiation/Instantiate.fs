@@ -111,7 +111,7 @@ let run
         | _ -> ()
     let force (symbol: Symbol) =
         let entries = world.Entries(symbol, symbol.Syntax.Name.Span)
-        for position in 0 .. entries.Count - 1 do
+        for position in 0 .. (if isNull entries.Numbers then entries.Count else 0) - 1 do
             if position &&& 0xFFF = 0 then
                 settings.Cancellation.ThrowIfCancellationRequested()
             entries.Get position |> ignore

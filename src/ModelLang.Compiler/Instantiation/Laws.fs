@@ -93,32 +93,36 @@ let private spread (target: Target) (span: Span) (value: Value) : Value[] =
         fail Codes.Missing span ("an outcome of " + name + " leaves an entry out")
     values
 
-/// The outcomes as rows, if all are flat arrays of numbers over the very same keys, as the slices of a table are. One
-/// of them then shows how all pair up with the target.
-let private tableOf (target: Target) (span: Span) (outcomes: Entries) : float[][] option =
+/// The outcomes one after another, if all are flat arrays of numbers over the very same keys, as the slices of a table
+/// are. One of them then shows how all pair up with the target.
+let private tableOf (target: Target) (span: Span) (table: Entries) : float[] option =
+    let outcomes = Arrays.rows table
     let first = if outcomes.Count > 1 && target.Keys.Arity > 0 then tryEntries (outcomes.Get 0) else None
     match first with
     | Some first when not first.IsByKey && first.Count > 0 && Value.isNumber (first.Get 0) ->
         let positions = Value.array (Value.entries first.Keys first.Axes (float >> Value.number))
         let sources = spread target span positions |> Array.map (fun position -> int position.Number)
-        let rows = Array.zeroCreate outcomes.Count
-        let rec copy (entries: Entries) (row: float[]) (k: int) =
-            k = row.Length
-            || (let value = entries.Get sources[k] in
-                row[k] <- value.Number
-                Value.isNumber value && not (Double.IsNaN value.Number) && copy entries row (k + 1))
-        let rec fill (outcome: int) =
-            outcome = rows.Length
-            || (match (outcomes.Get outcome).Form with
-                | Form.Array entries when obj.ReferenceEquals(entries.Keys, first.Keys) && not entries.IsByKey ->
-                    rows[outcome] <- Array.zeroCreate sources.Length
-                    copy entries rows[outcome] 0 && fill (outcome + 1)
-                | _ -> false)
-        if fill 0 then Some rows else None
+        let copied () =
+            let cells = LargeArray.Grown(Array.Empty<float>(), Checked.(*) outcomes.Count sources.Length)
+            let rec copy (entries: Entries) (start: int) (k: int) =
+                k = sources.Length
+                || (let value = entries.Get sources[k] in
+                    cells[start + k] <- value.Number
+                    Value.isNumber value && copy entries start (k + 1))
+            let rec fill (outcome: int) =
+                outcome = outcomes.Count
+                || (match (outcomes.Get outcome).Form with
+                    | Form.Array entries when obj.ReferenceEquals(entries.Keys, first.Keys) && not entries.IsByKey ->
+                        copy entries (outcome * sources.Length) 0 && fill (outcome + 1)
+                    | _ -> false)
+            if fill 0 then Some cells else None
+        (if sources = Array.init first.Count id then Arrays.tryTable table else None)
+        |> Option.orElseWith copied
+        |> Option.filter (fun cells -> not (MemoryExtensions.Contains(ReadOnlySpan cells, nan)))
     | _ -> None
 
-/// `isPosition` says that the rows' numbers stand for members.
-let private listed (target: Target) (span: Span) (sumsToOne: bool) (isPosition: bool) (rows: float[][]) (p: float[]) =
+/// `isPosition` says that the cells stand for members.
+let private listed (target: Target) (span: Span) (sumsToOne: bool) (isPosition: bool) (cells: float[]) (p: float[]) =
     if p |> Array.exists (fun x -> x < 0.0 || Double.IsInfinity x) then
         invalid target span "a weight is negative or infinite"
     elif sumsToOne && abs (Array.sum p - 1.0) > 1e-6 then
@@ -129,13 +133,13 @@ let private listed (target: Target) (span: Span) (sumsToOne: bool) (isPosition: 
         let attributes, positions = target.Attributes, target.Positions
         let lower, upper = lock attributes (fun () -> Array.map attributes.Interval positions) |> Array.unzip
         let isInteger = attributes.IsInteger
-        for row in rows do
-            for entry in 0 .. row.Length - 1 do
-                let x = row[entry]
+        for row in 0 .. p.Length - 1 do
+            for entry in 0 .. positions.Length - 1 do
+                let x = cells[row * positions.Length + entry]
                 if not (x >= lower[entry] && x <= upper[entry] && Double.IsFinite x) || (isInteger && floor x <> x) then
                     let why = lock attributes (fun () -> attributes.Objection(positions[entry], x))
                     invalid target span ("an outcome is outside the support: " + defaultArg why "it is infinite")
-    Law.Finite(rows, p)
+    Law.Finite(cells, target.Positions.Length, p)
 
 /// `outcomes` holds a number for each weight and entry.
 let private finite
@@ -143,11 +147,11 @@ let private finite
     (span: Span)
     (outcomes: Value[])
     (weights: Value[])
-    (make: float[][] -> float[] -> Law)
+    (make: float[] -> float[] -> Law)
     : Recipe =
-    let count, width = weights.Length, target.Positions.Length
+    let count = weights.Length
     fromNumbers target span true (Array.append weights outcomes) (fun numbers ->
-        make (Array.init count (fun k -> Array.sub numbers (count + k * width) width)) numbers[.. count - 1])
+        make numbers[count..] numbers[.. count - 1])
 
 let private ofLeaf
     (target: Target)
@@ -186,8 +190,8 @@ let private ofLeaf
             elif target.Keys.Arity > 0 then spread target span outcome
             else [| outcome |]
         let make = listed target span (arguments.Length > 1) members.IsSome
-        match (if members.IsSome then None else tableOf target span outcomes) with
-        | Some rows -> fromNumbers target span true weights (make rows)
+        match (if members.IsSome then None else tableOf target span (asEntries span arguments[0])) with
+        | Some cells -> fromNumbers target span true weights (make cells)
         | None -> finite target span (Array.collect numbers (Arrays.items outcomes)) weights make
     | "MultiNormal" ->
         if target.Attributes.IsInteger then

@@ -85,16 +85,20 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
     member this.BuildShared(share: ModelLang.Data.SharedLoop, inputs: uint64, attempt: (unit -> bool) -> bool) : unit =
         let first (task: int) = int (int64 task * int64 domain.Count / 1024L)
         let slice (task: int) =
+            let stop = first (task + 1)
             let rec isNumeric (position: int) =
-                position = first (task + 1) || (Value.isNumber (this.Get position) && isNumeric (position + 1))
+                position = stop || (Value.isNumber (this.Get position) && isNumeric (position + 1))
             if attempt (fun () -> isNumeric (first task)) then
-                numbers[first task .. first (task + 1) - 1]
+                numbers[first task .. stop - 1]
             else
                 [||]
         share.Invoke(1024, 1, inputs, Func<_, _> slice)
         |> Array.iteri (fun task found ->
             found.CopyTo(numbers, first task)
             Span(state, first task, found.Length).Fill Built)
+
+    override _.Numbers =
+        if isNull forms && not (MemoryExtensions.ContainsAnyExcept(ReadOnlySpan state, Built)) then numbers else null
 
     override this.Get position =
         if state[position] <> Built then this.Build position

@@ -53,6 +53,13 @@ let rows (entries: Entries) : Entries =
         let prefixes, rest = split entries.Keys width
         Value.entries prefixes [| width |] (rest >> sliceOf entries (dropAxes width entries.Axes))
 
+/// The numbers of a full table that has them all at hand, one slice after another. They are not to be changed.
+let tryTable (entries: Entries) : float[] option =
+    match entries.Keys with
+    | :? ProductSet as keys when hasSlices entries && keys.Factors[0].Arity = entries.Axes[0] ->
+        Option.ofObj entries.Numbers
+    | _ -> None
+
 let items (entries: Entries) : Value[] = Array.init entries.Count entries.Get
 
 /// The entries of all axes, lists of lists included.

@@ -42,6 +42,10 @@ and [<AbstractClass; AllowNullLiteral>] internal Entries(keys: MemberSet, axes: 
     abstract IsByKey: bool
     default _.IsByKey = false
 
+    /// The entries, not to be changed, if all are at hand as numbers; otherwise null.
+    abstract Numbers: float[]
+    default _.Numbers = null
+
 /// The case at the position that Choice gives.
 and [<Sealed>] internal Switch(choice: Slot, cases: Value[]) =
     member _.Choice: Slot = choice

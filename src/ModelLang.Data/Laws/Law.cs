@@ -42,7 +42,21 @@ public abstract class Law
         NamedLaws.Create(name, parameters, lower, upper, integer);
 
     /// <summary>The listed outcomes. Weights are normalised, outcomes of weight 0 dropped, and none merged.</summary>
-    public static Law Finite(double[][] outcomes, double[] weights) => new ListedLaw(outcomes, weights);
+    public static Law Finite(double[][] outcomes, double[] weights)
+    {
+        if (outcomes.Length != weights.Length)
+            throw new LawException($"there are {outcomes.Length} outcomes but {weights.Length} weights");
+        int width = outcomes.Length == 0 ? 0 : outcomes[0].Length;
+        if (!Array.TrueForAll(outcomes, outcome => outcome.Length == width))
+            throw new LawException("the outcomes differ in size");
+        double[] cells = LargeArray.Grown(Array.Empty<double>(), checked(outcomes.Length * width));
+        for (int k = 0; k < outcomes.Length; k++)
+            outcomes[k].CopyTo(cells, k * width);
+        return Finite(cells, width, weights);
+    }
+
+    /// <summary>The same, from the outcomes one after another. The array is kept, and must not change.</summary>
+    public static Law Finite(double[] cells, int width, double[] weights) => new ListedLaw(cells, width, weights);
 
     /// <summary>A Gaussian vector, truncated to a box. The covariance may be singular.</summary>
     public static Law MultiNormal(double[] mean, double[,] covariance, double[] lower, double[] upper) =>

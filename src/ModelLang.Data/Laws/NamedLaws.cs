@@ -107,7 +107,7 @@ internal readonly struct NamedLaws(string name, double[] parameters, double lowe
     }
 
     private ListedLaw Point(double value) =>
-        value >= lower && value <= upper ? new ListedLaw([[value]], [1]) : throw Empty();
+        value >= lower && value <= upper ? new ListedLaw([value], 1, [1]) : throw Empty();
 
     private Law Truncate(Shape shape)
     {

@@ -10,7 +10,7 @@ internal static class Chunks
     public static void ForEach(int count, long workPerItem, Action<int, int> range)
     {
         int size = (int)Math.Max(1, WorkPerChunk / Math.Max(1, workPerItem));
-        if (count <= 2 * size)
+        if (count <= 2 * size || Environment.ProcessorCount == 1)
             range(0, count);
         else
             InParallel(count, size, range);

@@ -62,6 +62,30 @@ internal static class NodeGrouping
             }
         });
 
+        // Equal hashes all but prove equal values, and a column at a time is far quicker to check than a row.
+        int[] nodeOf = Number(hash, parentOf, [], out representative);
+        foreach (double[] column in columns)
+        {
+            if (!IsConstantOnNodes(column, nodeOf, representative))
+                return Number(hash, parentOf, columns, out representative);
+        }
+        return nodeOf;
+    }
+
+    private static bool IsConstantOnNodes(double[] column, int[] nodeOf, int[] representative)
+    {
+        for (int s = 0; s < column.Length; s++)
+        {
+            if (!column[s].Equals(column[representative[nodeOf[s]]]))
+                return false;
+        }
+        return true;
+    }
+
+    /// <summary>Scenarios share a node if they agree in hash, parent and these columns.</summary>
+    private static int[] Number(ulong[] hash, int[] parentOf, List<double[]> columns, out int[] representative)
+    {
+        int count = hash.Length;
         int[] slots = new int[BitOperations.RoundUpToPowerOf2((uint)(count + count / 2 + 1))];
         Array.Fill(slots, -1);
         int[] nodeOf = new int[count];
