@@ -71,7 +71,7 @@ def ranks(modelc: Path, _: Path) -> list[bool]:
     command = [modelc, "solve", WORKLOADS / "facility.sopt", "--set", "days=50000", "--threads", "1", "--json"]
     # A rank has one core. Unbound, a single rank would compile its code on the second.
     launcher = ["core" if word == "none" else word for word in LAUNCHERS["Open MPI"]]
-    one, two, plain = in_turns([*launcher, "-n", "1", *command], [*launcher, "-n", "2", *command], command, runs=7)
+    one, two, plain = in_turns([*launcher, "-n", "1", *command], [*launcher, "-n", "2", *command], command, runs=15)
     if len({solved(timing).result["objective"] for timing in (one, two, plain)}) > 1:
         raise SystemExit("the answer depends on the number of ranks")
     met = ratio("facility, 50,000 days: one rank / two ranks", one.seconds, two.seconds, ">=", 1.6)

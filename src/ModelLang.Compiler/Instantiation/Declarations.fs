@@ -138,10 +138,10 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
             | :? ModelError
             | :? AlreadyReported -> false
         if not (readsData || isSharing) && context.Space.Randoms.Count = 0 then
-            let text = model.Symbols |> Seq.collect _.Syntax.Span.Text |> Seq.map uint64
+            let text = Text.Encoding.UTF8.GetBytes(String.Concat(model.Symbols |> Array.map _.Syntax.Span.Text))
             isSharing <- true
             try
-                memo.BuildShared(settings.Share, Scenarios.digest text + uint64 symbol.Id, attempt)
+                memo.BuildShared(settings.Share, Scenarios.digest (ReadOnlySpan text) + uint64 symbol.Id, attempt)
             finally
                 isSharing <- false
 

@@ -82,8 +82,11 @@ module internal Scenarios =
         found |> Array.map _.ToArray()
 
     /// A hash that is the same in every process.
-    let digest (words: uint64 seq) : uint64 =
-        words |> Seq.fold (fun hash word -> (hash ^^^ (hash >>> 29) ^^^ word) * 0x9E3779B97F4A7C15UL) 1UL
+    let digest (bytes: ReadOnlySpan<byte>) : uint64 =
+        let mutable hash = 1UL
+        for part in bytes do
+            hash <- (hash ^^^ (hash >>> 29) ^^^ uint64 part) * 0x9E3779B97F4A7C15UL
+        hash
 
     /// Runs `work first last` over blocks of 0 .. count - 1, on several threads if there is enough to do. Of several
     /// failures the earliest block's is raised, so that messages do not depend on timing.

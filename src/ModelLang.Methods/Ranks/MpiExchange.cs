@@ -22,7 +22,9 @@ internal sealed unsafe class MpiExchange : IExchange
 
     private readonly BlockingCollection<Task> calls = [];
     private readonly nint library, world = MpichWorld, doubles = MpichDouble;
-    private readonly Dictionary<string, nint> exports = [];
+
+    // The functions that are called for every task are looked up once.
+    private readonly nint send, release, probe, receive;
     private bool takesAnyThread;
 
     /// <summary>Joins a job that a launcher says has so many ranks.</summary>
@@ -31,6 +33,8 @@ internal sealed unsafe class MpiExchange : IExchange
         library = Load(file, preferMpich);
         if (NativeLibrary.TryGetExport(library, "ompi_mpi_comm_world", out nint address))
             (world, doubles) = (address, Export("ompi_mpi_double"));
+        (send, release) = (Export("MPI_Isend"), Export("MPI_Request_free"));
+        (probe, receive) = (Export("MPI_Iprobe"), Export("MPI_Recv"));
         void Serve()
         {
             foreach (var call in calls.GetConsumingEnumerable())
@@ -55,11 +59,13 @@ internal sealed unsafe class MpiExchange : IExchange
 
     public double[] Gather(double[] own, int[] counts)
     {
-        if (counts.Sum(count => (long)count) > Array.MaxLength)
-            throw new RankException("one loop's results are too large for an MPI message", "take fewer scenarios");
         int[] starts = new int[Size + 1];
         for (int rank = 0; rank < Size; rank++)
-            starts[rank + 1] = starts[rank] + counts[rank];
+        {
+            starts[rank + 1] = counts[rank] <= Array.MaxLength - starts[rank]
+                ? starts[rank] + counts[rank]
+                : throw new RankException("a loop's results are too large for an MPI message", "take fewer scenarios");
+        }
         double[] all = GC.AllocateUninitializedArray<double>(starts[Size]);
         if (all.Length == 0)
             return all;
@@ -73,24 +79,24 @@ internal sealed unsafe class MpiExchange : IExchange
         return all;
     }
 
-    public void Signal(int rank, int tag) => Call("MPI_Isend", f =>
+    public void Signal(int rank, int tag) => Call("MPI_Isend", () =>
     {
-        var send = (delegate* unmanaged<nint, nint, nint, int, int, nint, nint*, int>)f;
+        var start = (delegate* unmanaged<nint, nint, nint, int, int, nint, nint*, int>)send;
         nint request = 0;
-        int code = send(0, 0, doubles, rank, tag, world, &request);
-        return code != 0 ? code : ((delegate* unmanaged<nint*, int>)Export("MPI_Request_free"))(&request);
+        int code = start(0, 0, doubles, rank, tag, world, &request);
+        return code != 0 ? code : ((delegate* unmanaged<nint*, int>)release)(&request);
     });
 
     public bool TryReceive(int rank, int tag)
     {
         int found = 0;
         int* flag = &found;
-        Call("MPI_Iprobe", f =>
+        Call("MPI_Iprobe", () =>
         {
             long* status = stackalloc long[StatusWords];
-            int code = ((delegate* unmanaged<int, int, nint, int*, long*, int>)f)(rank, tag, world, flag, status);
-            var receive = (delegate* unmanaged<nint, nint, nint, int, int, nint, long*, int>)Export("MPI_Recv");
-            return code != 0 || *flag == 0 ? code : receive(0, 0, doubles, rank, tag, world, status);
+            int code = ((delegate* unmanaged<int, int, nint, int*, long*, int>)probe)(rank, tag, world, flag, status);
+            var take = (delegate* unmanaged<nint, nint, nint, int, int, nint, long*, int>)receive;
+            return code != 0 || *flag == 0 ? code : take(0, 0, doubles, rank, tag, world, status);
         });
         return found != 0;
     }
@@ -118,14 +124,9 @@ internal sealed unsafe class MpiExchange : IExchange
         throw new RankException($"no MPI library could be loaded; tried {string.Join(", ", names)}", Help);
     }
 
-    private nint Export(string name)
-    {
-        if (!exports.TryGetValue(name, out nint address) && NativeLibrary.TryGetExport(library, name, out address))
-            exports[name] = address;
-        return address != 0
-            ? address
-            : throw new RankException($"the library is not Open MPI or MPICH: it has no {name}", Help);
-    }
+    private nint Export(string name) => NativeLibrary.TryGetExport(library, name, out nint address)
+        ? address
+        : throw new RankException($"the library is not Open MPI or MPICH: it has no {name}", Help);
 
     private int Ask(string name)
     {
@@ -138,7 +139,12 @@ internal sealed unsafe class MpiExchange : IExchange
     private void Call(string name, Func<nint, int> invoke)
     {
         nint function = Export(name);
-        int code = takesAnyThread ? invoke(function) : OnOwnThread(() => invoke(function));
+        Call(name, () => invoke(function));
+    }
+
+    private void Call(string name, Func<int> invoke)
+    {
+        int code = takesAnyThread ? invoke() : OnOwnThread(invoke);
         if (code != 0)
             throw new RankException($"{name} failed with code {code}", "see the launcher's messages");
     }

@@ -73,14 +73,14 @@ internal sealed class RankWorkers(Team team, int threads) : IWorkers
             }
 
             // A task that threw elsewhere is run here, so that each rank meets the same exception.
-            int[] missing = [.. Enumerable.Range(0, tasks).Where(task => results[task] is null)];
-            local.Map(missing.Length, (k, worker) =>
-            {
-                if (missing[k] == failedTask)
-                    failure!.Throw();
-                return results[missing[k]] = work(missing[k], worker);
-            });
-            return results!;
+            return Array.TrueForAll(results, result => result is not null)
+                ? (double[][])results!
+                : local.Map(tasks, (task, worker) =>
+                {
+                    if (results[task] is null && task == failedTask)
+                        failure!.Throw();
+                    return results[task] ?? work(task, worker);
+                });
         }
         finally
         {
@@ -113,7 +113,10 @@ internal sealed class RankWorkers(Team team, int threads) : IWorkers
     // Each result after its task and its length.
     private static double[] Pack(double[]?[] results)
     {
-        double[] packed = GC.AllocateUninitializedArray<double>(results.Sum(result => result?.Length + 2 ?? 0));
+        int length = 0;
+        foreach (double[]? result in results)
+            length = checked(length + (result is null ? 0 : result.Length + 2));
+        double[] packed = GC.AllocateUninitializedArray<double>(length);
         for (int task = 0, at = 0; task < results.Length; task++)
         {
             if (results[task] is not { } result)

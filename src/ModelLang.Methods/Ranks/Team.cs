@@ -9,7 +9,6 @@ namespace ModelLang.Methods.Ranks;
 /// </summary>
 internal sealed class Team(IExchange exchange)
 {
-    private const int NoteLength = 7;
     private const double PatientSeconds = 2;
 
     private Stopwatch? sinceMishap;
@@ -64,39 +63,57 @@ internal sealed class Team(IExchange exchange)
         if (HasParted)
             return null;
         var (toPrevious, toNext) = Tasks.Sent;
-        double[] note = [(double)purpose, inputs >> 32, (uint)inputs, own.Length, seconds, toPrevious, toNext];
-        double[][] notes = [.. exchange.Gather(note, [.. Enumerable.Repeat(NoteLength, Size)]).Chunk(NoteLength)];
-        Tasks.Settle(fromPrevious: (int)notes[Tasks.Previous][6], fromNext: (int)notes[Tasks.Next][5]);
-        int odd = Array.FindIndex(notes, other => !other.AsSpan(0, 3).SequenceEqual(notes[0].AsSpan(0, 3)));
+        var notes = Exchange(new(purpose, inputs, own.Length, seconds, toPrevious, toNext));
+        Tasks.Settle(fromPrevious: notes[Tasks.Previous].ToNext, fromNext: notes[Tasks.Next].ToPrevious);
+        int odd = Array.FindIndex(notes, note => note.Purpose != notes[0].Purpose || note.Inputs != notes[0].Inputs);
         if (odd >= 0 || purpose == Purpose.Leave)
         {
             Part(notes, odd);
             return null;
         }
-        int[] counts = Array.ConvertAll(notes, other => (int)other[3]);
-        double[] all = exchange.Gather(own, counts);
+        double[] all = exchange.Gather(own, Array.ConvertAll(notes, note => note.Count));
         var parts = new ArraySegment<double>[Size];
-        for (int rank = 0, at = 0; rank < Size; at += counts[rank++])
-            parts[rank] = new(all, at, counts[rank]);
-        return (parts, notes.Sum(other => other[4]));
+        double total = 0;
+        for (int rank = 0, at = 0; rank < Size; at += notes[rank++].Count)
+            (parts[rank], total) = (new(all, at, notes[rank].Count), total + notes[rank].Seconds);
+        return (parts, total);
     }
 
     /// <summary>Parts the team. A rank that has failed ends the job, unless rank 0 is leaving too.</summary>
     public void Leave(bool failed = false) => Meet(Purpose.Leave, failed ? 1UL : 0, []);
 
-    private void Part(double[][] notes, int odd)
+    private Note[] Exchange(Note own)
+    {
+        double[] numbers = own.Pack();
+        double[] all = exchange.Gather(numbers, Array.ConvertAll(new int[Size], _ => numbers.Length));
+        var notes = new Note[Size];
+        for (int rank = 0; rank < Size; rank++)
+            notes[rank] = Note.Unpack(all.AsSpan(rank * numbers.Length));
+        return notes;
+    }
+
+    private void Part(Note[] notes, int odd)
     {
         HasParted = true;
         exchange.Dispose();
         OnParting?.Invoke();
-        var wanted = (Purpose)notes[0][0];
+        var wanted = notes[0].Purpose;
         if (wanted == Purpose.Leave)
             return;
         const string Help = "every node must see the same model and data files, and have the memory for them";
-        if (Array.FindIndex(notes, note => (Purpose)note[0] == Purpose.Leave && note[2] == 1) is >= 0 and var failed)
+        if (Array.FindIndex(notes, note => note is { Purpose: Purpose.Leave, Inputs: 1 }) is >= 0 and var failed)
             throw new RankException($"rank {failed} failed", Help);
-        if (wanted == Purpose.Problem && (Purpose)notes[odd][0] == wanted && Depth == 1)
+        if (wanted == Purpose.Problem && notes[odd].Purpose == wanted && Depth == 1)
             throw new RankException($"rank {odd} compiled another problem than rank 0", Help);
         sinceMishap = Stopwatch.StartNew();
+    }
+
+    /// <summary>What a rank says at a meeting, with the count of its numbers and of the signals that it sent.</summary>
+    private sealed record Note(Purpose Purpose, ulong Inputs, int Count, double Seconds, int ToPrevious, int ToNext)
+    {
+        public static Note Unpack(ReadOnlySpan<double> x) =>
+            new((Purpose)x[0], (ulong)x[1] << 32 | (ulong)x[2], (int)x[3], x[4], (int)x[5], (int)x[6]);
+
+        public double[] Pack() => [(double)Purpose, Inputs >> 32, (uint)Inputs, Count, Seconds, ToPrevious, ToNext];
     }
 }
