@@ -24,6 +24,16 @@ let tests =
                 |> solve
                 |> hasValues [ "within", -4.0; "across", 0.0 ]
             }
+            for before in [ ""; "random first ~ Uniform(0, sum(D[k, j] for k in 1..3, j in J))" ] do
+                for members in [ "J"; "{\"b\", \"a\"}" ] do
+                    for outcomes in [ "D"; "[D[k] for k in 1..3]" ] do
+                        test $"the rows of {outcomes} pair with {members} by key, after `{before}`" {
+                            $"set J = {{\"a\", \"b\"}}  param D[1..3, J] = [[1, 20], [5, 50], [3, 40]]  {before}
+             random d[{members}] ~ Discrete({outcomes}, [0.25, 0, 0.75])
+             report a = mean(d[\"a\"])  report b = mean(d[\"b\"])"
+                            |> solve
+                            |> hasValues [ "a", 2.5; "b", 35.0 ]
+                        }
             test "a quantile is the least value that reaches the level" {
                 "random d ~ Discrete([1, 2, 3], [0.1, 0.2, 0.7])
              report a = quantile(d, 0)  report b = quantile(d, 0.3)  report c = quantile(d, 0.31)"

@@ -88,17 +88,17 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
             let stop = first (task + 1)
             let rec isNumeric (position: int) =
                 position = stop || (Value.isNumber (this.Get position) && isNumeric (position + 1))
-            if attempt (fun () -> isNumeric (first task)) then
-                numbers[first task .. stop - 1]
-            else
-                [||]
+            if attempt (fun () -> isNumeric (first task)) then numbers[first task .. stop - 1] else [||]
         share.Invoke(1024, 1, inputs, Func<_, _> slice)
         |> Array.iteri (fun task found ->
             found.CopyTo(numbers, first task)
             Span(state, first task, found.Length).Fill Built)
 
     override _.Numbers =
-        if isNull forms && not (MemoryExtensions.ContainsAnyExcept(ReadOnlySpan state, Built)) then numbers else null
+        if isNull forms && not (MemoryExtensions.ContainsAnyExcept(ReadOnlySpan state, Built)) then
+            numbers
+        else
+            null
 
     override this.Get position =
         if state[position] <> Built then this.Build position
