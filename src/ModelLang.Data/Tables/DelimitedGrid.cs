@@ -47,7 +47,7 @@ internal sealed class DelimitedGrid : Grid
         Volatile.Write(ref isSplit[row], true);
     }
 
-    /// <summary>Moves to the row's end and gives its number of fields, which are read only as far as quotes go.</summary>
+    /// <summary>Moves to the row's end and counts its fields, which are read only as far as quotes go.</summary>
     private int SkipRow(ref int at)
     {
         for (int passed = 0; ;)
