@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using ModelLang.Ir;
 using ModelLang.Methods.Stages;
 using ModelLang.Solvers;
@@ -43,13 +44,13 @@ internal sealed class Master : IDisposable
         Cuts.Add(cut);
         idle.Add(0);
         lasting.Add(isLasting);
-        warm?.AddRow(cut.Columns, cut.Values, double.NegativeInfinity, cut.Upper);
     }
 
     /// <summary>Drops the cuts that have been slack in more than so many solves in a row.</summary>
     public void Prune(int solves = MostIdleSolves)
     {
         int[] gone = [.. Enumerable.Range(0, Cuts.Count).Where(k => idle[k] > solves && !lasting[k])];
+        LoadNewCuts();
         warm?.DeleteRows([.. gone.Select(k => Base.RowCount + k)]);
         foreach (int k in Enumerable.Reverse(gone))
         {
@@ -81,6 +82,8 @@ internal sealed class Master : IDisposable
 
     public void Dispose() => warm?.Dispose();
 
+    private void LoadNewCuts() => warm?.AddCuts(CollectionsMarshal.AsSpan(Cuts)[(warm.RowCount - Base.RowCount)..]);
+
     private ConicProgram FirstStageOnly(ConicProgram program) =>
         program with { Cost = [.. program.Cost.Select((cost, j) => j < firstStageColumns ? cost : 0)] };
 
@@ -89,6 +92,7 @@ internal sealed class Master : IDisposable
     {
         if (warm is null || lower.Zip(upper).Any(pair => pair.First > pair.Second))
             return null;
+        LoadNewCuts();
         warm.SetColumnBounds(0, lower, upper);
         var status = warm.Resolve(stop);
         if (status == SolveStatus.Unbounded)

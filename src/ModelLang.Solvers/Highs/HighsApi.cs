@@ -103,6 +103,10 @@ internal static unsafe partial class HighsApi
         nint highs, double lower, double upper, int count, Ints index, Doubles values);
 
     [LibraryImport(Library)]
+    public static partial int Highs_addRows(
+        nint highs, int rows, Doubles lower, Doubles upper, int count, Ints starts, Ints index, Doubles values);
+
+    [LibraryImport(Library)]
     public static partial int Highs_deleteRowsBySet(nint highs, int count, Ints rows);
 
     [LibraryImport(Library)]

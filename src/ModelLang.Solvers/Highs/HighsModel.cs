@@ -105,6 +105,26 @@ public sealed unsafe class HighsModel : IDisposable
         RowCount++;
     }
 
+    /// <summary>HiGHS moves its whole matrix for each call, so many rows are best added in one.</summary>
+    public void AddCuts(ReadOnlySpan<Cut> cuts)
+    {
+        int[] starts = new int[cuts.Length + 1];
+        double[] lower = new double[cuts.Length], upper = new double[cuts.Length];
+        for (int k = 0; k < cuts.Length; k++)
+        {
+            starts[k + 1] = starts[k] + cuts[k].Columns.Length;
+            (lower[k], upper[k]) = (double.NegativeInfinity, cuts[k].Upper);
+        }
+        var (columns, values) = (new int[starts[^1]], new double[starts[^1]]);
+        for (int k = 0; k < cuts.Length; k++)
+        {
+            cuts[k].Columns.CopyTo(columns, starts[k]);
+            cuts[k].Values.CopyTo(values, starts[k]);
+        }
+        Check(cuts.IsEmpty ? 0 : Highs_addRows(highs, cuts.Length, lower, upper, starts[^1], starts, columns, values));
+        RowCount += cuts.Length;
+    }
+
     /// <summary>The rows must be in increasing order.</summary>
     public void DeleteRows(ReadOnlySpan<int> rows)
     {
