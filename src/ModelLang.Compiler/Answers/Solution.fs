@@ -1,7 +1,6 @@
 namespace ModelLang.Compiler
 
 open System
-open System.Runtime.InteropServices
 open ModelLang.Compiler.Passes
 open ModelLang.Ir
 
@@ -40,7 +39,7 @@ type internal Solution(space: RandomSpace, emitted: Emit.Emitted, policy: IPolic
     member _.Install() : unit =
         space.DecisionCost <- width
         if space.IsShared then
-            space.Decided <- Nullable(Scenarios.digest (MemoryMarshal.AsBytes(ReadOnlySpan first)))
+            space.Decided <- Nullable(Scenarios.digest (ReadOnlySpan first))
         space.Decide <-
             fun leaves ->
                 let scenario = if levels.Length = 0 then 0 else leaves.Scenario

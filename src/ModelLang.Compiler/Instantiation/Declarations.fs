@@ -138,7 +138,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
             | :? ModelError
             | :? AlreadyReported -> false
         if not (readsData || isSharing) && context.Space.Randoms.Count = 0 then
-            let text = Text.Encoding.UTF8.GetBytes(String.Concat(model.Symbols |> Array.map _.Syntax.Span.Text))
+            let text = model.Symbols |> Array.collect _.Syntax.Span.Text.ToCharArray() |> Array.map float
             isSharing <- true
             try
                 memo.BuildShared(settings.Share, Scenarios.digest (ReadOnlySpan text) + uint64 symbol.Id, attempt)

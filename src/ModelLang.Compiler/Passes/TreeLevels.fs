@@ -32,12 +32,14 @@ let private level
     (isIndependent: bool)
     (tape: Tape)
     (targets: int[])
+    (recipe: string)
     : ITreeLevel =
     let workspace = new ThreadLocal<Leaves * float[]>(fun () -> Leaves scenarios.Values, tape.NewRegisters())
     { new ITreeLevel with
         member _.Count = nodes.Conditional.Length
         member _.IsIndependent = isIndependent
         member _.Parent node = if isIndependent then 0 else nodes.Parent[node]
+        member _.Recipe = recipe
         member _.Probability node = nodes.Conditional[node]
 
         member _.Fill(node, slots) =
@@ -86,6 +88,12 @@ let build (space: RandomSpace) (slots: Placed[]) : Tree =
     let levels =
         sources
         |> Array.mapi (fun position (scenarios, nodes) ->
+            // Ranks compare their problems by a digest of this pass, which spares them another.
+            let digests = Array.zeroCreate<float>(if space.IsShared then nodes.Conditional.Length else 0)
+            let visit (leaves: Leaves) (registers: float[]) =
+                check position scenarios leaves registers
+                if space.IsShared then
+                    digests[nodes.NodeOf[leaves.Scenario]] <- float (Scenarios.digest (ReadOnlySpan registers) >>> 11)
             if targets[position].Length > 0 then
                 space.Scan(
                     scenarios,
@@ -93,9 +101,19 @@ let build (space: RandomSpace) (slots: Placed[]) : Tree =
                     tapes[position],
                     slots[targets[position][0]].Origin.Block.Span,
                     false,
-                    check position scenarios
+                    visit
                 )
-            level scenarios nodes (isStagewise || position = 0) tapes[position] targets[position])
+            let recipe =
+                if space.IsShared then
+                    String.Join(
+                        ' ',
+                        Scenarios.digest (ReadOnlySpan digests),
+                        Scenarios.digest (ReadOnlySpan nodes.Conditional),
+                        Scenarios.digest (ReadOnlySpan(Array.map float nodes.Parent))
+                    )
+                else
+                    null
+            level scenarios nodes (isStagewise || position = 0) tapes[position] targets[position] recipe)
     {
         Levels = levels
         Slots = slots |> Array.map _.Slot

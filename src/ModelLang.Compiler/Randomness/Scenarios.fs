@@ -82,10 +82,10 @@ module internal Scenarios =
         found |> Array.map _.ToArray()
 
     /// A hash that is the same in every process.
-    let digest (bytes: ReadOnlySpan<byte>) : uint64 =
+    let digest (numbers: ReadOnlySpan<float>) : uint64 =
         let mutable hash = 1UL
-        for part in bytes do
-            hash <- (hash ^^^ (hash >>> 29) ^^^ uint64 part) * 0x9E3779B97F4A7C15UL
+        for x in numbers do
+            hash <- (hash ^^^ (hash >>> 29) ^^^ BitConverter.DoubleToUInt64Bits x) * 0x9E3779B97F4A7C15UL
         hash
 
     /// Runs `work first last` over blocks of 0 .. count - 1, on several threads if there is enough to do. Of several
