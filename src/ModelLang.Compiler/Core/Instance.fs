@@ -158,7 +158,7 @@ type internal Bounded() =
 
     member this.Reserve(more: int) : unit =
         if count + more > lower.Length then
-            let capacity = max (count + more + 16) (lower.Length + lower.Length / 2)
+            let capacity = max (count + more) (lower.Length + lower.Length / 2 + 16)
             lower <- LargeArray.Resized(lower, capacity)
             upper <- LargeArray.Resized(upper, capacity)
             stage <- LargeArray.Resized(stage, capacity)

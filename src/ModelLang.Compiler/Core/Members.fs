@@ -3,6 +3,7 @@ namespace ModelLang.Compiler
 open System
 open System.Collections.Generic
 open System.Globalization
+open System.Runtime.CompilerServices
 
 /// A set's member is one int64: an integer as itself, a string as TextBase plus its number in a table.
 [<RequireQualifiedAccess>]
@@ -94,26 +95,40 @@ and [<Sealed>] internal SetBuilder(arity: int) =
     let mutable table: int[] = Array.zeroCreate 8
     let mutable count = 0
 
+    /// The member that was read last. A loop's body mostly looks up that one, which then takes no hashing.
+    let mutable recent = 0
+
+    member inline private _.IsAt(position: int, key: int64[], offset: int) : bool =
+        let start = position * arity
+        let mutable part = 0
+        while part < arity && items[start + part] = key[offset + part] do
+            part <- part + 1
+        part = arity
+
     /// The bucket that holds the key, or the empty one where it would go.
-    member private _.Bucket(key: int64[], offset: int) : int =
+    member private this.Bucket(key: int64[], offset: int) : int =
         let mutable hash = 0UL
         for part in 0 .. arity - 1 do
             hash <- (hash + uint64 key[offset + part]) * 0x9E3779B97F4A7C15UL
             hash <- hash ^^^ (hash >>> 32)
         let mutable bucket = int hash &&& (table.Length - 1)
-        let mutable searching = true
-        while searching && table[bucket] <> 0 do
-            let start = (table[bucket] - 1) * arity
-            let mutable part = 0
-            while part < arity && items[start + part] = key[offset + part] do
-                part <- part + 1
-            if part = arity then searching <- false else bucket <- (bucket + 1) &&& (table.Length - 1)
+        while table[bucket] <> 0 && not (this.IsAt(table[bucket] - 1, key, offset)) do
+            bucket <- (bucket + 1) &&& (table.Length - 1)
         bucket
 
     member _.Arity: int = arity
     member _.Count: int = count
-    member _.Component(position: int, part: int) : int64 = items[position * arity + part]
-    member this.IndexOf(key: int64[], offset: int) : int = table[this.Bucket(key, offset)] - 1
+
+    member _.Component(position: int, part: int) : int64 =
+        recent <- position
+        items[position * arity + part]
+
+    member this.IndexOf(key: int64[], offset: int) : int =
+        let likely = recent
+        if likely < count && this.IsAt(likely, key, offset) then
+            likely
+        else
+            table[this.Bucket(key, offset)] - 1
 
     /// The member's position, whether it is new or not.
     member this.Add(key: int64[]) : int =
@@ -173,9 +188,11 @@ and [<Sealed>] internal Grouping(set: MemberSet, parts: int[]) =
 type internal RangeSet(first: int64, step: int64, count: int) =
     inherit MemberSet(1, count)
     override _.Component(position, _) = first + step * int64 position
-    override this.IndexOf(key, offset) = this.IndexOfOne key[offset]
+    override this.IndexOf(key, offset) = this.Place key[offset]
+    override this.IndexOfOne item = this.Place item
 
-    override _.IndexOfOne item =
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+    member _.Place(item: int64) : int =
         let distance = item - first
         let position =
             if step = 1L then distance
@@ -205,7 +222,10 @@ type internal ProductSet(factors: MemberSet[], count: int) =
         let mutable part = offset
         for factor in factors do
             if position >= 0 then
-                let found = factor.IndexOf(key, part)
+                let found =
+                    match factor with
+                    | :? RangeSet as range -> range.Place key[part]
+                    | _ -> factor.IndexOf(key, part)
                 position <- if found < 0 then -1 else position * factor.Count + found
                 part <- part + factor.Arity
         position

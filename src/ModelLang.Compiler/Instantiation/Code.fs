@@ -14,15 +14,27 @@ type internal Code(span: Span) =
     abstract AddTo: frame: Value[] * sum: Accumulator * weight: float -> unit
     default this.AddTo(frame, sum, weight) = Arithmetic.accumulate span sum weight (this.Eval frame)
 
+/// Code that mostly gives a number.
+[<AbstractClass; AllowNullLiteral>]
+type internal Numeric(span: Span) =
+    inherit Code(span)
+
+    /// It has no effects, and is NaN unless each step gives a finite number. Eval then gives the value, or the error.
+    abstract Number: frame: Value[] -> float
+
 /// A declared name, whose entries are found when it is first read.
 [<Sealed>]
-type internal Declared(span: Span, isIndexed: bool, find: unit -> Entries) =
+type internal Declared(span: Span, symbol: Symbol, find: unit -> Entries) =
     inherit Code(span)
+    let isIndexed = symbol.Syntax.Domain.IsSome
     let mutable entries: Entries = null
     let mutable whole = Value.number 0.0
 
-    /// An array's entries once it has been read, and else null.
-    member _.Known: Entries = if isIndexed then entries else null
+    member _.IsIndexed: bool = isIndexed
+    member _.IsParameter: bool = symbol.Kind.IsParam
+
+    /// Its entries once it has been read, and else null.
+    member _.Known: Entries = entries
 
     override _.Eval _ =
         if isNull entries then

@@ -264,7 +264,7 @@ let constraints (context: Context) (domain: Domain) (expr: Expr) : unit =
             rows.ReserveTerms(int (min 1e8 (9.5 * float (rows.Start[rows.Count] - termsBefore))))
         let origin = domain.Origin position
         context.Origin <- origin
-        domain.Bind(frame, position)
+        domain.BindNext(frame, position)
         match domain.Guard position with
         | null -> add origin frame
         | guard -> general origin guard frame

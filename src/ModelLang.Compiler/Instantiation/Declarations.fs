@@ -40,18 +40,23 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
                 None
         | _ -> None
 
-    /// The right side of a `set` or a `param`, and the place to blame for its values.
-    let dataOf (domain: Domain) (fromTable: Tables.Source -> int -> Value voption) : Span * (int -> Value voption) =
+    /// The place to blame for the right side of a `set` or a `param`, its values, and its code or null.
+    let dataOf
+        (domain: Domain)
+        (fromTable: Tables.Source -> int -> Value voption)
+        : Span * (int -> Value voption) * Code =
+        let written (expr: Expr) =
+            let compiled = domain.CompileWithAxes expr
+            expr.Span, domain.PerEntry(expr.Span, compiled), fst compiled
         match overrides.TryGetValue domain.Symbol, domain.Symbol.Syntax.Body with
         | (true, Overrides.Override.Written text), _ ->
-            let expr =
-                Overrides.expression domain.Symbol text (if domain.Symbol.Kind.IsParam then holdsText domain else None)
-            expr.Span, domain.PerEntry expr
-        | (true, Overrides.Override.Given(value, span)), _ -> span, domain.Spread(span, value)
-        | (true, Overrides.Override.Sheet source), _ -> source.Span, fromTable source
-        | _, Body.Expr expr -> expr.Span, domain.PerEntry expr
-        | _, Body.From source -> source.Span, fromTable (load domain.Symbol source)
-        | _ -> domain.Block.Span, (fun _ -> ValueNone)
+            Overrides.expression domain.Symbol text (if domain.Symbol.Kind.IsParam then holdsText domain else None)
+            |> written
+        | (true, Overrides.Override.Given(value, span)), _ -> span, domain.Spread(span, value), null
+        | (true, Overrides.Override.Sheet source), _ -> source.Span, fromTable source, null
+        | _, Body.Expr expr -> written expr
+        | _, Body.From source -> source.Span, fromTable (load domain.Symbol source), null
+        | _ -> domain.Block.Span, (fun _ -> ValueNone), null
 
     let missing (domain: Domain) (span: Span) (position: int) : Value =
         let name = domain.Symbol.Name
@@ -86,7 +91,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
                     "read a set of tuples, and filter it"
             let members = Value.set (Tables.readSet source)
             fun _ -> ValueSome members
-        let span, values = dataOf domain fromTable
+        let span, values, _ = dataOf domain fromTable
         let build (position: int) =
             match values position with
             | ValueNone -> missing domain span position
@@ -97,7 +102,7 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
 
     let parameter (domain: Domain) : Entries =
         let attributes = Attributes domain
-        let span, values = dataOf domain (fun source -> Tables.readParameter source domain attributes)
+        let span, values, code = dataOf domain (fun source -> Tables.readParameter source domain attributes)
         let rec check (position: int) (value: Value) =
             match value.Form with
             | Form.Number when attributes.RestrictsValues ->
@@ -121,7 +126,10 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
                     attributes.Default position |> ValueOption.defaultWith (fun () -> missing domain span position)
             check position value
             value
-        Memo(domain, trail, numerically build)
+        match code with
+        | :? Numeric as formula when not attributes.RestrictsValues ->
+            Memo(domain, trail, numerically build, Formula = formula)
+        | _ -> Memo(domain, trail, numerically build)
 
     /// The ranks of a job divide a large table of scenarios that the model's text alone defines. Randoms are numbered
     /// as they are built, so they must come after it.

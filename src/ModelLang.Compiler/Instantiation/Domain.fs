@@ -17,15 +17,18 @@ type internal Domain(world: World, symbol: Symbol) =
     let binders = loop |> Option.map _.Binders |> Option.defaultValue [||]
     let guards = ResizeArray<Slot>()
 
-    let keys, axes =
+    /// `fastest` is the last factor, where the domain is a product.
+    let keys, axes, (fastest: MemberSet) =
         match loop with
-        | None -> Sets.unit, [||]
+        | None -> Sets.unit, [||], null
         | Some loop when not loop.HasFilter && binders |> Array.forall _.IsIndependent ->
             let frame = env.Layout.NewFrame()
             let factors = binders |> Array.map (fun binder -> asSet binder.Over.Span (binder.Over.Eval frame))
             Array.iter2 (fun (binder: Binder) factor -> binder.CheckArity factor) binders factors
-            Sets.product loop.Span ("`" + symbol.Name + "`") factors, factors |> Array.map _.Arity
-        | Some loop -> loop.Collect(env.Layout.NewFrame(), guards.Add)
+            Sets.product loop.Span ("`" + symbol.Name + "`") factors, factors |> Array.map _.Arity, Array.last factors
+        | Some loop ->
+            let keys, axes = loop.Collect(env.Layout.NewFrame(), guards.Add)
+            keys, axes, null
 
     do
         if
@@ -73,6 +76,12 @@ type internal Domain(world: World, symbol: Symbol) =
             binders[axis].Bind(frame, keys, position, offset, axes[axis])
             offset <- offset + axes[axis]
 
+    /// The same for a frame that is bound to the entry before, if there is one. Mostly the last axis alone moves.
+    member this.BindNext(frame: Value[], position: int) : unit =
+        match (if isNull fastest then 0 else position % fastest.Count) with
+        | 0 -> this.Bind(frame, position)
+        | place -> binders[binders.Length - 1].Bind(frame, fastest, place, 0, fastest.Arity)
+
     member this.FrameAt(position: int) : Value[] =
         let frame = env.Layout.NewFrame()
         this.Bind(frame, position)
@@ -91,8 +100,9 @@ type internal Domain(world: World, symbol: Symbol) =
         | None -> fun _ -> ValueSome value
 
     /// An expression by entry: evaluated for each if it mentions the domain's names, else once and spread.
-    member this.PerEntry(expr: Expr) : int -> Value voption =
-        let code, mentions = this.CompileWithAxes expr
+    member this.PerEntry(expr: Expr) : int -> Value voption = this.PerEntry(expr.Span, this.CompileWithAxes expr)
+
+    member this.PerEntry(span: Span, (code: Code, mentions: bool[])) : int -> Value voption =
         if Array.contains true mentions || loop.IsNone then
             // An entry may need another, and any value but a number may keep its frame.
             let spare: Value[] ref = ref null
@@ -108,7 +118,7 @@ type internal Domain(world: World, symbol: Symbol) =
             let spread = ref Unchecked.defaultof<int -> Value voption>
             fun position ->
                 if obj.ReferenceEquals(spread.Value, null) then
-                    spread.Value <- this.Spread(expr.Span, code.Eval(this.NewFrame()))
+                    spread.Value <- this.Spread(span, code.Eval(this.NewFrame()))
                 spread.Value position
 
     /// The same where every entry must have a value.

@@ -9,13 +9,13 @@ open ModelLang.Syntax.Tree
 let private constant (span: Span) (value: Value) : Code = code span (fun _ -> value)
 
 let private declared (span: Span) (symbol: Symbol) (find: unit -> Entries) : Code =
-    Declared(span, symbol.Syntax.Domain.IsSome, find)
+    Numerics.name (Declared(span, symbol, find))
 
 let private name (env: Surroundings) (span: Span) (text: string) : Code =
     match env.Find text with
     | Some local ->
         env.Layout.Reads.Add local.Position
-        Numerics.local span local.Position
+        Numerics.Local(span, local.Position)
     | None ->
         match env.Scope.FindValue text, text with
         | Some symbol, _ -> declared span symbol (fun () -> env.World.Entries(symbol, span))
@@ -91,6 +91,7 @@ let rec compile (env: Surroundings) (expr: Expr) : Code =
     | Node.Power(root, exponent) ->
         let root, exponent = compile env root, compile env exponent
         code span (fun frame -> Arithmetic.power context span (root.Eval frame) (exponent.Eval frame))
+        |> Numerics.power root exponent
     | Node.Chain(first, rest) ->
         let operands = each (Array.append [| first |] (Array.map snd rest))
         let operators = Array.map fst rest
@@ -257,9 +258,6 @@ and private callBuiltin (env: Surroundings) (span: Span) (callee: string) (argum
     | ("all" | "any"), Node.ListOf(body, generator) ->
         let loop, inner = Loop.compile compile env generator false
         Collections.connectOver context span (callee = "all") loop (compile inner body)
-    | "abs", _ when arguments.Length = 1 ->
-        let operand = compile env arguments[0].Value
-        code span (fun frame -> Functions.absolute context span (operand.Eval frame))
     | ("mean" | "variance" | "covariance" | "quantile"), _ when context.KeepsMeasures ->
         // A statistic is of the scenarios, whatever the set.
         let statistic = callBuiltin { env with World = env.World.Stated } span callee arguments

@@ -110,11 +110,21 @@ let run
         | Body.Expr expr -> step symbol expr
         | _ -> ()
     let force (symbol: Symbol) =
-        let entries = world.Entries(symbol, symbol.Syntax.Name.Span)
-        for position in 0 .. (if isNull entries.Numbers then entries.Count else 0) - 1 do
-            if position &&& 0xFFF = 0 then
-                settings.Cancellation.ThrowIfCancellationRequested()
-            entries.Get position |> ignore
+        match world.Entries(symbol, symbol.Syntax.Name.Span) with
+        | :? Memo as memo when isNull memo.Numbers -> memo.BuildAll settings.Cancellation
+        | _ -> ()
+
+    // Arrays of just the size that is needed go into the program as they are, unless a pass adds to them.
+    let reserve (wanted: Symbol -> bool) (reserveFor: int -> unit) =
+        let total = ref 0L
+        each wanted (fun symbol -> total.Value <- total.Value + int64 (world.DomainOf symbol).Count)
+        if total.Value <= int64 Limits.Entries then
+            attempt diagnostics nowhere (fun () -> reserveFor (int total.Value)) |> ignore
+
+    // Room for terms costs nothing until it is used, and few models have more than three for each row and column.
+    let reserveRows (count: int) =
+        context.Instance.Rows.Reserve count
+        context.Instance.Rows.ReserveTerms(min Limits.Entries (3 * (count + context.Columns.Count)))
 
     // Randoms come first, since a statistic anywhere else is taken over the scenarios of them all.
     each _.Kind.IsRandom force
@@ -124,6 +134,7 @@ let run
     for check in world.LaterChecks do
         attempt diagnostics nowhere check |> ignore
     each _.Kind.IsAssert (withBody (fun symbol -> assertion world (world.DomainOf symbol)))
+    reserve _.Kind.IsVar context.Columns.Reserve
     each _.Kind.IsVar (fun symbol ->
         world.Entries(symbol, symbol.Syntax.Name.Span) |> ignore
         if symbol.Owner.IsNone then
@@ -132,6 +143,7 @@ let run
         for chosen in Option.toList (chooseObjective model settings.Objective) do
             each (fun symbol -> obj.ReferenceEquals(symbol, chosen)) (withBody (objective world)))
     |> ignore
+    reserve _.Kind.IsConstraint reserveRows
     each _.Kind.IsConstraint (withBody (fun symbol -> Decisions.constraints context (world.DomainOf symbol)))
     PlayerBlocks.collect world (attempt diagnostics nowhere >> ignore)
     if settings.Cuts then

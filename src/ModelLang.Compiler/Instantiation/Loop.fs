@@ -26,20 +26,23 @@ type internal Binder =
 
     /// Binds the names to `width` components of a member, from `offset` on.
     member this.Bind(frame: Value[], set: MemberSet, position: int, offset: int, width: int) : unit =
-        if this.Names.Length = width then
-            for part in 0 .. width - 1 do
-                if this.Names[part] >= 0 then
-                    let item = set.Component(position, offset + part)
-                    let slot = &frame[this.Names[part]]
-                    if Member.isText item || not (obj.ReferenceEquals(slot.Form, Form.Number)) then
-                        slot <- Value.ofMember item
-                    else
-                        slot.Number <- float item
-        elif this.Names.Length = 1 && this.Names[0] >= 0 then
+        let names = this.Names
+        match set with
+        | :? RangeSet as range when names.Length = 1 && names[0] >= 0 ->
+            Value.putMember &frame[names[0]] (range.Component(position, 0))
+        | _ -> this.BindParts(frame, set, position, offset, width)
+
+    member private this.BindParts(frame: Value[], set: MemberSet, position: int, offset: int, width: int) : unit =
+        let names = this.Names
+        if names.Length = width then
+            for part in 0 .. names.Length - 1 do
+                if names[part] >= 0 then
+                    Value.putMember &frame[names[part]] (set.Component(position, offset + part))
+        elif names.Length = 1 && names[0] >= 0 then
             let key = Array.zeroCreate width
             for part in 0 .. width - 1 do
                 key[part] <- set.Component(position, offset + part)
-            frame[this.Names[0]] <- Value.ofForm (Form.Tuple key)
+            frame[names[0]] <- Value.ofForm (Form.Tuple key)
 
     member this.CheckArity(set: MemberSet) : unit =
         if this.Names.Length > 1 && set.Count > 0 && set.Arity <> this.Names.Length then

@@ -54,6 +54,9 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
     /// How many of its entries are being built.
     member val Depth = 0 with get, set
 
+    /// Gives what `build` would, wherever it gives a number; or null.
+    member val Formula: Numeric = null with get, set
+
     member _.Store(position: int, value: Value) : unit =
         numbers[position] <- value.Number
         if isNull forms && not (Value.isNumber value) then
@@ -80,6 +83,18 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
             if state[position] = Building then
                 state[position] <- 0uy
 
+    /// A formula cannot fail or need another entry, so what it gives takes no place on the trail.
+    member this.BuildAll(cancellation: Threading.CancellationToken) : unit =
+        let formula, frame = this.Formula, domain.NewFrame()
+        for position in 0 .. state.Length - 1 do
+            if position &&& 0xFFF = 0 then
+                cancellation.ThrowIfCancellationRequested()
+            if not (isNull formula) then
+                domain.BindNext(frame, position)
+            if state[position] <> Built then
+                let x = if isNull formula then nan else formula.Number frame
+                if Double.IsNaN x then this.Build position |> ignore else this.Store(position, Value.number x)
+
     /// Has the ranks of a job build a slice of the entries each. A slice that is not all numbers, or that `attempt`
     /// gives up on, is left to be built when it is read.
     member this.BuildShared(share: ModelLang.Data.SharedLoop, inputs: uint64, attempt: (unit -> bool) -> bool) : unit =
@@ -99,6 +114,12 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
             numbers
         else
             null
+
+    override _.NumberAt position =
+        if state[position] = Built && (isNull forms || forms[position].IsNumber) then
+            numbers[position]
+        else
+            nan
 
     override this.Get position =
         if state[position] <> Built then this.Build position

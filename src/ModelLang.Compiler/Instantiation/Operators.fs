@@ -253,22 +253,5 @@ let private anyIndex (context: Context) (span: Span) (target: Code) (indices: Co
                             (if isNull rest then [||] else rest))
             | _ -> slowly array (indices |> Array.map (fun each -> each.Eval frame)))
 
-/// Indices that are whole numbers need no values. Any others, and any fault, take the general way.
 let index (context: Context) (span: Span) (target: Code) (indices: Code[]) : Code =
-    let general = anyIndex context span target indices
-    match target with
-    | :? Declared as declared when indices |> Array.forall (fun each -> each :? Numerics.Numeric) ->
-        let parts = indices |> Array.map (fun each -> each :?> Numerics.Numeric)
-        let key = Array.zeroCreate<int64> parts.Length
-        code span (fun frame ->
-            let entries = declared.Known
-            let mutable isWhole = not (isNull entries) && entries.Keys.Arity = key.Length
-            let mutable k = 0
-            while isWhole && k < key.Length do
-                let x = parts[k].Number frame
-                key[k] <- int64 x
-                isWhole <- float key[k] = x && abs x <= Member.Largest
-                k <- k + 1
-            let position = if isWhole then entries.Keys.Find key else -1
-            if position >= 0 then entries.Get position else general.Eval frame)
-    | _ -> general
+    anyIndex context span target indices |> Numerics.index target indices

@@ -46,6 +46,10 @@ and [<AbstractClass; AllowNullLiteral>] internal Entries(keys: MemberSet, axes: 
     abstract Numbers: float[]
     default _.Numbers = null
 
+    /// An entry that is at hand as a number; otherwise NaN. It builds nothing.
+    abstract NumberAt: position: int -> float
+    default _.NumberAt _ = nan
+
 /// The case at the position that Choice gives.
 and [<Sealed>] internal Switch(choice: Slot, cases: Value[]) =
     member _.Choice: Slot = choice
@@ -69,6 +73,14 @@ module internal Value =
     let array (entries: Entries) : Value = ofForm (Form.Array entries)
     let inline ofMember (item: int64) : Value =
         if Member.isText item then ofForm (Form.Text item) else number (float item)
+
+    /// Storing a reference is slow, and a number that replaces a number stores none.
+    let inline putMember (place: byref<Value>) (item: int64) : unit =
+        if Member.isText item || not (obj.ReferenceEquals(place.Form, Form.Number)) then
+            place <- ofMember item
+        else
+            place.Number <- float item
+
     let ofKey (key: int64[]) : Value = if key.Length = 1 then ofMember key[0] else ofForm (Form.Tuple key)
 
     let ofSlot (slot: Slot) : Value =
