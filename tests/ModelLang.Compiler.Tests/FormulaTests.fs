@@ -41,6 +41,7 @@ let private agreesOnFormula (random: Random) =
             param table[j in {{5, 4, 2}}, i in 1..3] = 3 * j - i
             param square[k in -20..20] = k^2
             report entry[i in 1..3, j in {{4, 2, 5}}] = p[i, j]
+            report direct[i in 1..3, j in {{4, 2, 5}}] = {text}
             """
     let expected =
         [
@@ -52,6 +53,34 @@ let private agreesOnFormula (random: Random) =
     else
         for i, j, x in expected do
             near x (result.Value("entry", i, j)) text
+            near x (result.Value("direct", i, j)) text
+
+let private filtersAgree (random: Random) =
+    let arcs = List.distinct [ for _ in 1..12 -> random.Next 4, random.Next 4 ]
+    let filter, passes =
+        [
+            "i == v", (fun v i _ -> i = v)
+            "v + 1 == j", (fun v _ j -> v + 1 = j)
+            "i == v and j == 3 - v", (fun v i j -> i = v && j = 3 - v)
+            "i == v and j > 1", (fun v i j -> i = v && j > 1)
+            "i == v and i == 2", (fun v i _ -> i = v && i = 2)
+            "i == v and v == 2", (fun v i _ -> i = v && v = 2)
+            "i == v / 2", (fun v i _ -> 2 * i = v)
+            "i == j", (fun _ i j -> i = j)
+        ]
+        |> List.item (random.Next 8)
+    let expected =
+        List.sum
+            [
+                for v in 0..5 do
+                    for i, j in arcs -> if passes v i j then 100 * v + 10 * i + j else 0
+            ]
+    solve
+        $"""
+        set Arc = {{{String.Join(", ", arcs)}}}
+        report total = sum(100 * v + 10 * i + j for v in 0..5, (i, j) in Arc if {filter})
+        """
+    |> hasValues [ "total", float expected ]
 
 [<Tests>]
 let tests =
@@ -59,6 +88,21 @@ let tests =
         "formulas"
         [
             property "a parameter's formula gives what F# gives, or an error" 400 agreesOnFormula
+            property "a filter that is a look-up lets through what a scan would" 60 filtersAgree
+            test "a formula fills axes that are long, hold strings or hold tuples" {
+                solve
+                    """
+                    set Mixed = {3, "a", 5}
+                    param size[Mixed] = [1, 20, 300]
+                    param long[i in 1..3, k in 1..600] = i * k
+                    param named[i in 1..2, m in Mixed] = i * size[m]
+                    param paired[k in 1..2, (i, j) in {(1, 2), (3, 4)}] = k * i + j
+                    report a = sum(long)
+                    report b = sum(named)
+                    report c = sum(paired)
+                    """
+                |> hasValues [ "a", 6.0 * 180300.0; "b", 963.0; "c", 24.0 ]
+            }
             test "a formula may read its own entries, but not in a cycle" {
                 solve "param p[t in 0..6] = t + 0 * p[0]" |> isRefused "E408" "p[0]"
                 solve

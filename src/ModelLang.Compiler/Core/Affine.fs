@@ -51,17 +51,22 @@ type internal Accumulator() =
         data <- null
         this.Constant <- 0.0
 
-    member _.AddColumn(column: int, weight: float) : unit =
+    member private _.Grow() : unit =
+        columns <- LargeArray.Grown(columns, 2 * count)
+        weights <- LargeArray.Grown(weights, 2 * count)
+        if not (isNull slots) then
+            Array.Resize(&slots, 2 * count)
+
+    member this.AddColumn(column: int, weight: float) : unit =
         if weight <> 0.0 then
-            if count = columns.Length then
-                columns <- LargeArray.Grown(columns, 2 * count)
-                weights <- LargeArray.Grown(weights, 2 * count)
-                if not (isNull slots) then
-                    Array.Resize(&slots, 2 * count)
-            ascending <- ascending && (count = 0 || columns[count - 1] < column)
-            columns[count] <- column
-            weights[count] <- weight
-            count <- count + 1
+            let last = count
+            if last = columns.Length then
+                this.Grow()
+            if ascending && last > 0 && columns[last - 1] >= column then
+                ascending <- false
+            columns[last] <- column
+            weights[last] <- weight
+            count <- last + 1
 
     member this.AddTerm(column: int, weight: float, slot: Slot) : unit =
         if isNull slot then
@@ -142,9 +147,17 @@ type internal Accumulator() =
         if not (isNull slots) then
             Array.Clear(slots, count, slots.Length - count)
 
+    /// For a few terms, comparing all pairs is quicker than marking their places.
+    member private _.HasRepeats: bool =
+        let terms = ReadOnlySpan(columns, 0, count)
+        let mutable k = 1
+        while k < terms.Length && not (MemoryExtensions.Contains(terms.Slice(0, k), terms[k])) do
+            k <- k + 1
+        k < terms.Length
+
     /// Leaves each column once, and none with weight 0.
     member this.Merge() : unit =
-        if not (ascending || (count = 2 && columns[0] <> columns[1])) then
+        if not ascending && (count > 12 || this.HasRepeats) then
             this.MergeRepeats()
 
     member this.ToAffine() : Affine =

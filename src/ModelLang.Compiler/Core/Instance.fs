@@ -159,22 +159,24 @@ type internal Bounded() =
     member this.Reserve(more: int) : unit =
         if count + more > lower.Length then
             let capacity = max (count + more) (lower.Length + lower.Length / 2 + 16)
-            lower <- LargeArray.Resized(lower, capacity)
-            upper <- LargeArray.Resized(upper, capacity)
-            stage <- LargeArray.Resized(stage, capacity)
+            lower <- LargeArray.Grown(lower, capacity)
+            upper <- LargeArray.Grown(upper, capacity)
+            stage <- LargeArray.Grown(stage, capacity)
             this.Grow capacity
 
     /// Adds entries that are alike, and gives the first.
     member this.Append(origin: Provenance, entries: int, low: float, high: float, atStage: int) : int =
-        this.Reserve entries
+        let first, stop = count, count + entries
+        if stop > lower.Length then
+            this.Reserve entries
         if entries > 0 then
-            this.Origins.Note(count, origin, entries)
-        for k in count .. count + entries - 1 do
+            this.Origins.Note(first, origin, entries)
+        for k in first .. stop - 1 do
             lower[k] <- low
             upper[k] <- high
             stage[k] <- atStage
-        count <- count + entries
-        count - entries
+        count <- stop
+        first
 
     member this.SetLower(index: int, bound: Slot) : unit =
         match bound with
@@ -230,7 +232,7 @@ type internal Rows() =
     let mutable columns: int[] = Array.zeroCreate 64
     let mutable weights: float[] = Array.zeroCreate 64
 
-    override _.Grow capacity = start <- LargeArray.Resized(start, capacity + 1)
+    override _.Grow capacity = start <- LargeArray.Grown(start, capacity + 1)
 
     member _.Start: int[] = start
     member _.Columns: int[] = columns
@@ -250,9 +252,10 @@ type internal Rows() =
     member this.Add
         (origin: Provenance, terms: int[], values: float[], count: int, low: float, high: float, stage: int)
         : int =
-        this.ReserveTerms count
+        let first = start[this.Count]
+        if first + count > columns.Length then
+            this.ReserveTerms count
         let row = this.Append(origin, 1, low, high, stage)
-        let first = start[row]
         for k in 0 .. count - 1 do
             columns[first + k] <- terms[k]
             weights[first + k] <- values[k]

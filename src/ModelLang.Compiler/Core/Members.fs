@@ -15,6 +15,10 @@ module internal Member =
     [<Literal>]
     let Largest = 9007199254740992.0
 
+    /// Stands for no member.
+    [<Literal>]
+    let None = Int64.MinValue
+
     let private numbers = Dictionary<string, int>(StringComparer.Ordinal)
     let private texts = ResizeArray<string>()
 
@@ -95,7 +99,7 @@ and [<Sealed>] internal SetBuilder(arity: int) =
     let mutable table: int[] = Array.zeroCreate 8
     let mutable count = 0
 
-    /// The member that was read last. A loop's body mostly looks up that one, which then takes no hashing.
+    /// The member that was read or found last. A loop's body mostly looks up that one, which then takes no hashing.
     let mutable recent = 0
 
     member inline private _.IsAt(position: int, key: int64[], offset: int) : bool =
@@ -128,7 +132,9 @@ and [<Sealed>] internal SetBuilder(arity: int) =
         if likely < count && this.IsAt(likely, key, offset) then
             likely
         else
-            table[this.Bucket(key, offset)] - 1
+            let found = table[this.Bucket(key, offset)] - 1
+            recent <- max 0 found
+            found
 
     /// The member's position, whether it is new or not.
     member this.Add(key: int64[]) : int =
@@ -253,6 +259,17 @@ module internal Sets =
         elif factors.Length = 1 then factors[0]
         elif factors |> Array.exists (fun factor -> factor.Arity = 0) then empty
         else ProductSet(factors, int count)
+
+    /// The ranges whose product the set is, or null.
+    let ranges (set: MemberSet) : RangeSet[] =
+        let factors =
+            match set with
+            | :? ProductSet as product -> product.Factors
+            | _ -> [| set |]
+        if factors |> Array.forall (fun factor -> factor :? RangeSet) then
+            factors |> Array.map (fun factor -> factor :?> RangeSet)
+        else
+            null
 
     /// Some members, cut down to some of their components.
     let project (set: MemberSet) (positions: int[]) (parts: int[]) : MemberSet =

@@ -14,6 +14,14 @@ type internal Code(span: Span) =
     abstract AddTo: frame: Value[] * sum: Accumulator * weight: float -> unit
     default this.AddTo(frame, sum, weight) = Arithmetic.accumulate span sum weight (this.Eval frame)
 
+/// Some values that the name at a position of the frame takes in turn. NaN stands for a string.
+[<Sealed>]
+type internal Lane(name: int) =
+    static member Width: int = 256
+    member _.Name: int = name
+    member val Values: float[] = Array.zeroCreate Lane.Width
+    member val Count = 0 with get, set
+
 /// Code that mostly gives a number.
 [<AbstractClass; AllowNullLiteral>]
 type internal Numeric(span: Span) =
@@ -21,6 +29,22 @@ type internal Numeric(span: Span) =
 
     /// It has no effects, and is NaN unless each step gives a finite number. Eval then gives the value, or the error.
     abstract Number: frame: Value[] -> float
+
+    /// Number at each of the lane's values. It leaves the lane's name bound to anything.
+    abstract Sweep: frame: Value[] * lane: Lane * into: float[] -> unit
+
+    default this.Sweep(frame, lane, into) =
+        frame[lane.Name] <- Value.number 0.0
+        for k in 0 .. lane.Count - 1 do
+            frame[lane.Name].Number <- lane.Values[k]
+            into[k] <- this.Number frame
+
+/// A variable whose columns follow each other.
+[<Sealed>]
+type internal ColumnRun(keys: MemberSet, axes: int[], first: int) =
+    inherit Entries(keys, axes)
+    member _.First: int = first
+    override _.Get position = Value.column (first + position)
 
 /// A declared name, whose entries are found when it is first read.
 [<Sealed>]

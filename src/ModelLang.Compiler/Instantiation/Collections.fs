@@ -46,6 +46,7 @@ let list (span: Span) (items: Code[]) : Code = code span (evaluateAll items >> V
 
 let tuple (span: Span) (parts: Code[]) : Code =
     lifted span parts (Array.mapi (fun k part -> asKey parts[k].Span part) >> Array.concat >> Value.ofKey)
+    |> Numerics.tuple parts
 
 let set (span: Span) (items: Code[]) : Code =
     lifted span items (Array.mapi (fun k item -> asKey items[k].Span item) >> gather span >> Value.set)

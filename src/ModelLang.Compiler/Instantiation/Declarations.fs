@@ -187,10 +187,10 @@ type internal Declarations(context: Context, model: Model, overrides: Dictionary
     let variable (domain: Domain) : Entries =
         let variable = Decisions.variable context domain
         variables[domain.Symbol] <- { variable with Block = { variable.Block with Keys = domain.Keys } }
-        let columnOf = variable.ColumnOf
-        { new Entries(domain.Keys, domain.Axes) with
-            member _.Get position = Value.column (columnOf position)
-        }
+        if domain.Count = 0 || domain.Symbol.Syntax.Attributes |> Array.exists (fst >> _.IsPsd) then
+            Value.entries domain.Keys domain.Axes (variable.ColumnOf >> Value.column)
+        else
+            ColumnRun(domain.Keys, domain.Axes, variable.ColumnOf 0)
 
     /// A long entry becomes a column once it is used often, or by another entry, which keeps a recursion linear.
     let shared (domain: Domain) (expr: Expr) : Entries =

@@ -82,6 +82,27 @@ type internal Domain(world: World, symbol: Symbol) =
         | 0 -> this.Bind(frame, position)
         | place -> binders[binders.Length - 1].Bind(frame, fastest, place, 0, fastest.Arity)
 
+    /// The formula's numbers from an entry on, as many as one sweep of the last axis gives; it returns how many.
+    member this.Sweeper(formula: Numeric) : int -> float[] -> int =
+        let frame = this.NewFrame()
+        match Array.tryLast binders with
+        | Some { Names = [| name |] } when name >= 0 && not (isNull fastest) && fastest.Arity = 1 ->
+            let lane = Lane name
+            fun position into ->
+                let first = position % fastest.Count
+                lane.Count <- min Lane.Width (fastest.Count - first)
+                for k in 0 .. lane.Count - 1 do
+                    let item = fastest.Component(first + k, 0)
+                    lane.Values[k] <- if Member.isText item then nan else float item
+                this.Bind(frame, position)
+                formula.Sweep(frame, lane, into)
+                lane.Count
+        | _ ->
+            fun position into ->
+                this.Bind(frame, position)
+                into[0] <- formula.Number frame
+                1
+
     member this.FrameAt(position: int) : Value[] =
         let frame = env.Layout.NewFrame()
         this.Bind(frame, position)

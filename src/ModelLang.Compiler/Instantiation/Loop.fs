@@ -50,9 +50,9 @@ type internal Binder =
             |> Diagnostic.label ("but the members look like " + Member.showKey (set.Key 0))
             |> refuse
 
-/// Nested loops with a filter.
+/// Nested loops with a filter. `isLookUp` says that the last binder's look-up is all there is to the filter.
 [<Sealed>]
-type internal Loop(context: Context, binders: Binder[], filter: Code, span: Span) =
+type internal Loop(context: Context, binders: Binder[], filter: Code, isLookUp: bool, span: Span) =
     let mutable passes = 0
 
     /// The wanted components, or null if the filter must sort it out by itself.
@@ -87,11 +87,11 @@ type internal Loop(context: Context, binders: Binder[], filter: Code, span: Span
     member _.HasFilter: bool = not (isNull filter)
     member _.Span: Span = span
 
-    member private _.Finish(frame: Value[], guard: Slot, visitor: Visitor) : bool =
+    member private _.Finish(frame: Value[], hasPassed: bool, guard: Slot, visitor: Visitor) : bool =
         passes <- passes + 1
         if passes &&& 0xFFFF = 0 then
             context.Settings.Cancellation.ThrowIfCancellationRequested()
-        if isNull filter then
+        if hasPassed then
             visitor.Visit(frame, guard)
         else
             let passed = if isNull guard then filter.Eval frame else Value.attempt (fun () -> filter.Eval frame)
@@ -139,6 +139,7 @@ type internal Loop(context: Context, binders: Binder[], filter: Code, span: Span
             let title = "this loop would run " + showCount total + " times; the limit is " + showCount Limits.Iterations
             failWithHelp Codes.Limit span title "loop over a set of the tuples that can occur"
         let isLast = level = binders.Length - 1
+        let hasPassed = isNull filter || (isLookUp && not (isNull key))
         let mutable running = true
         while running && next < stop do
             let position = if isNull positions then next else positions[next]
@@ -149,7 +150,7 @@ type internal Loop(context: Context, binders: Binder[], filter: Code, span: Span
             let guard = if isNull presence then guard else Slot.both guard presence[position]
             running <-
                 if isLast then
-                    this.Finish(frame, guard, visitor)
+                    this.Finish(frame, hasPassed, guard, visitor)
                 else
                     this.Step(level + 1, frame, guard, total, visitor)
             next <- next + 1
@@ -255,11 +256,13 @@ module internal Loop =
                                     KeyValues = Array.append binder.KeyValues [| value |]
                                 }
             | _ -> ()
-        for part in List.collect conjuncts (Option.toList generator.Filter) do
+        let tests = List.collect conjuncts (Option.toList generator.Filter)
+        for part in tests do
             match part.Node with
             | Node.Compare(left, [| Relation.Equal, right |]) ->
                 tryLookUp left right
                 tryLookUp right left
             | _ -> ()
         let filter = generator.Filter |> Option.map (compileIn body) |> Option.toObj
-        Loop(outer.Context, binders.ToArray(), filter, generator.Span), body
+        let isLookUp = binders[binders.Count - 1].KeyParts.Length = tests.Length
+        Loop(outer.Context, binders.ToArray(), filter, isLookUp, generator.Span), body

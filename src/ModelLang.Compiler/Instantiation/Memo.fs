@@ -85,15 +85,19 @@ type internal Memo(domain: Domain, trail: Trail, build: int -> Value) =
 
     /// A formula cannot fail or need another entry, so what it gives takes no place on the trail.
     member this.BuildAll(cancellation: Threading.CancellationToken) : unit =
-        let formula, frame = this.Formula, domain.NewFrame()
-        for position in 0 .. state.Length - 1 do
-            if position &&& 0xFFF = 0 then
-                cancellation.ThrowIfCancellationRequested()
-            if not (isNull formula) then
-                domain.BindNext(frame, position)
-            if state[position] <> Built then
-                let x = if isNull formula then nan else formula.Number frame
-                if Double.IsNaN x then this.Build position |> ignore else this.Store(position, Value.number x)
+        let sweep = if isNull this.Formula then (fun _ _ -> 1) else domain.Sweeper this.Formula
+        let found = Array.create (min Lane.Width state.Length) nan
+        let mutable first = 0
+        while first < state.Length do
+            cancellation.ThrowIfCancellationRequested()
+            let count = sweep first found
+            for k in 0 .. count - 1 do
+                if Double.IsNaN found[k] then
+                    this.Get(first + k) |> ignore
+                else
+                    numbers[first + k] <- found[k]
+                    state[first + k] <- Built
+            first <- first + count
 
     /// Has the ranks of a job build a slice of the entries each. A slice that is not all numbers, or that `attempt`
     /// gives up on, is left to be built when it is read.

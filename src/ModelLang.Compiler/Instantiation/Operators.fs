@@ -161,23 +161,20 @@ let conditional (context: Context) (span: Span) (test: Code) (whenTrue: Code) (w
             | _ -> Arithmetic.accumulate span sum weight (undecided frame tested)
     }
 
-[<Literal>]
-let private NoMember = Int64.MinValue
-
 let inline private memberOf (value: Value) : int64 =
     match value.Form with
     | Form.Number ->
         let whole = int64 value.Number
-        if float whole = value.Number && abs value.Number <= Member.Largest then whole else NoMember
+        if float whole = value.Number && abs value.Number <= Member.Largest then whole else Member.None
     | Form.Text item -> item
-    | _ -> NoMember
+    | _ -> Member.None
 
 /// Writes an index into a key from `filled` on, and gives where it ends; -1 if it is no member or does not fit.
 let inline private put (key: int64[]) (filled: int) (value: Value) : int =
     let item = memberOf value
     match value.Form with
     | _ when filled < 0 -> -1
-    | _ when item <> NoMember && filled < key.Length ->
+    | _ when item <> Member.None && filled < key.Length ->
         key[filled] <- item
         filled + 1
     | Form.Tuple parts when filled + parts.Length <= key.Length ->
@@ -197,7 +194,7 @@ let private anyIndex (context: Context) (span: Span) (target: Code) (indices: Co
             let position =
                 match array.Form, value.Form with
                 | Form.Array entries, Form.Tuple key -> entries.Keys.Find key
-                | Form.Array entries, _ when entries.Keys.Arity = 1 && memberOf value <> NoMember ->
+                | Form.Array entries, _ when entries.Keys.Arity = 1 && memberOf value <> Member.None ->
                     entries.Keys.IndexOfOne(memberOf value)
                 | _ -> -1
             match array.Form with

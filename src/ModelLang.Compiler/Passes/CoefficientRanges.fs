@@ -13,14 +13,16 @@ let private WidestSpread = 1e9
 [<Literal>]
 let private WidestSwitch = 1e6
 
+type private Danger = { Least: float; Largest: float; Leaks: bool }
+
 /// `rangeOf position` gives the least and the largest size of a random coefficient.
 let check (draft: Draft) (rangeOf: int -> struct (float * float)) : unit =
     let rows, isInteger = draft.Rows, draft.Columns.IsInteger
     let start, columns, weights, hasSlots = rows.Start, rows.Columns, rows.Weights, rows.Slots.Count > 0
     let warned = HashSet<Span>()
-    for row in 0 .. rows.Count - 1 do
+    let dangerIn (first: int) (stop: int) : Danger voption =
         let mutable least, largest, largestSwitch = infinity, 0.0, 0.0
-        for position in start[row] .. start[row + 1] - 1 do
+        for position in first .. stop - 1 do
             let size = abs weights[position]
             let struct (low, high) =
                 if hasSlots && rows.Slots.ContainsKey position then rangeOf position else struct (size, size)
@@ -32,6 +34,14 @@ let check (draft: Draft) (rangeOf: int -> struct (float * float)) : unit =
                 largestSwitch <- high
         let leaks = largestSwitch > WidestSwitch * least && not draft.Settings.Relax
         if leaks || largest > WidestSpread * min 1000.0 least || least < 1.0 / WidestSpread then
+            ValueSome { Least = least; Largest = largest; Leaks = leaks }
+        else
+            ValueNone
+    // If all the terms together are safe, so are those of each row.
+    for row in 0 .. (if (dangerIn 0 start[rows.Count]).IsSome then rows.Count else 0) - 1 do
+        match dangerIn start[row] start[row + 1] with
+        | ValueNone -> ()
+        | ValueSome { Least = least; Largest = largest; Leaks = leaks } ->
             let origin = rows.Origins.Item row
             if warned.Add origin.Block.Span then
                 Diagnostic.warning
