@@ -15,6 +15,7 @@ type Emitted = { Program: StagedProgram; ColumnOf: int -> int; Kept: int -> int;
 [<NoComparison; NoEquality>]
 type Goal = { Cost: Affine; Measure: MeasureTerm[]; Quadratic: QuadraticTerm[]; Maximize: bool }
 
+/// A full array is shared with the draft. Once emitted, a draft is only added to, which moves it to longer arrays.
 let private prefix (source: 'a[]) (count: int) : 'a[] =
     if source.Length = count then source
     elif typeof<'a> = typeof<float> then unbox (LargeArray.Resized(unbox<float[]> source, count))
