@@ -1,4 +1,5 @@
 using ModelLang.Ir;
+using ModelLang.Methods.Benders;
 using static ModelLang.Methods.Tests.Draft;
 
 namespace ModelLang.Methods.Tests;
@@ -162,5 +163,13 @@ public sealed class DecompositionTests : IDisposable
         var program = Classics.Newsvendor(TableLevel.Equal(0, 10, 20));
         program = method == "generate" ? program with { Measure = [new(MeasureKind.Worst, 1)] } : program;
         Assert.Equal(Outcome.Limit, MethodRunner.Solve(program, new() { Method = method, TimeLimit = 0 }).Outcome);
+    }
+
+    [Fact]
+    public void A_scenario_keeps_its_cuts_only_within_its_share_of_the_room()
+    {
+        (Cut, byte)[] binding = [.. Enumerable.Repeat((new Cut([0, 1], [1, 1], 0), (byte)0), 100)];
+        Assert.Same(binding, new ScenarioBases([0], 1000, hasUserCuts: true).WithinRoom(binding));
+        Assert.Null(new ScenarioBases([0], 100_000, hasUserCuts: true).WithinRoom(binding));
     }
 }

@@ -12,7 +12,7 @@ namespace ModelLang.Methods.Benders;
 internal sealed class BranchAndCut : IDisposable
 {
     private const int MostFractionalRounds = 8, MostRounds = 40, MostFeasibilityCuts = 5;
-    private const double Whole = 1e-6, LeastExcess = 1e-6, PlungeShare = 0.3, MostHeldNumbers = 1e8;
+    private const double Whole = 1e-6, PlungeShare = 0.3, MostHeldNumbers = 1e8;
 
     private readonly TwoStageProblem problem;
     private readonly RunContext context;
@@ -135,7 +135,7 @@ internal sealed class BranchAndCut : IDisposable
             if (round >= MostRounds || (!isWhole && (round >= MostFractionalRounds || atCenter < Cutoff)))
                 return (value, point);
             var userCuts = problem.First.Separate(point, new double[problem.Program.SlotStage.Length]);
-            userCuts.ForEach(master.Add);
+            master.Add(userCuts);
             if (userCuts.Count > 0)
                 continue;
 
@@ -152,7 +152,7 @@ internal sealed class BranchAndCut : IDisposable
             goesAllTheWay = rows.Count == 0 || (isWhole && found < Cutoff);
             if (found < atCenter)
                 (atCenter, center) = (found, tried);
-            rows.ForEach(master.Add);
+            master.Add(rows);
         }
     }
 
@@ -168,7 +168,7 @@ internal sealed class BranchAndCut : IDisposable
         if (double.IsFinite(trial.Value))
         {
             master.PoolSum(trial.Rows, FirstColumns);
-            return (trial.Value, problem.Violated(trial, optimum, LeastExcess));
+            return (trial.Value, problem.Violated(trial, optimum, Affine.LeastExcess));
         }
         var rows = trial.Rows.Where(row => row.IsViolated(optimum)).OrderByDescending(row => row.Excess(optimum))
             .Take(MostFeasibilityCuts).ToList();

@@ -43,10 +43,10 @@ internal sealed class NodeMaster : IDisposable
             lp.SetBasis(basis);
     }
 
-    public void Add(Cut cut)
+    public void Add(List<Cut> rows)
     {
-        cuts.Add(cut);
-        lp.AddRow(cut.Columns, cut.Values, double.NegativeInfinity, cut.Upper);
+        cuts.AddRange(rows);
+        lp.AddCuts([.. rows]);
     }
 
     public void Pool(Cut cut)
@@ -101,7 +101,7 @@ internal sealed class NodeMaster : IDisposable
             if (deepest.Count == 0)
                 return (lp.Objective, point);
             taken.UnionWith(deepest);
-            deepest.ForEach(Add);
+            Add(deepest);
             pool.RemoveAll(deepest.Contains);
             pool.AddRange(deepest);
         }

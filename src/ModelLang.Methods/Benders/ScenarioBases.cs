@@ -86,9 +86,9 @@ internal sealed class ScenarioBases
         }
     }
 
-    private Span<byte> Row(int scenario) => statuses.AsSpan(scenario * Seed.Length, Seed.Length);
-
-    // The room is divided equally, so that what is kept does not depend on the order of the scenarios.
-    private (Cut Row, byte Status)[]? WithinRoom((Cut Row, byte Status)[] binding) =>
+    /// <summary>The room is divided equally, so what is kept does not depend on the order of the scenarios.</summary>
+    public (Cut Row, byte Status)[]? WithinRoom((Cut Row, byte Status)[] binding) =>
         binding.Sum(cut => BytesPerCut + (long)BytesPerTerm * cut.Row.Columns.Length) <= cutBytesEach ? binding : null;
+
+    private Span<byte> Row(int scenario) => statuses.AsSpan(scenario * Seed.Length, Seed.Length);
 }

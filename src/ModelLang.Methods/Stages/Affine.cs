@@ -8,6 +8,9 @@ namespace ModelLang.Methods.Stages;
 /// </summary>
 internal static class Affine
 {
+    /// <summary>A solver's tolerance: adding a cut that is violated by more moves the point.</summary>
+    public const double LeastExcess = 1e-6;
+
     public static double At(ReadOnlySpan<double> function, ReadOnlySpan<double> state)
     {
         double sum = function[^1];
@@ -49,6 +52,5 @@ internal static class Affine
         return sum;
     }
 
-    /// <summary>Violated by more than a solver's tolerance, so that adding it moves the point.</summary>
-    public static bool IsViolated(this Cut cut, ReadOnlySpan<double> point) => cut.Excess(point) > 1e-6;
+    public static bool IsViolated(this Cut cut, ReadOnlySpan<double> point) => cut.Excess(point) > LeastExcess;
 }
