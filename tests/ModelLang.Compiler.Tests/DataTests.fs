@@ -70,6 +70,19 @@ let tests =
                 for csv in [ "scenario,a,b\nx,0,1\ny,0,2\n"; "scenario,i,d\nx,a,0\ny,b,2\nx,b,1\ny,a,0\n" ] do
                     observed [ csv; weighted ] |> hasValues [ "r", 40.0 ]
             }
+            test "a file and a listed law hold outcomes to the same support" {
+                for cell, why in [ "-1", "below its bound"; "10", "above its bound"; "0.5", "not a whole number" ] do
+                    for law in [ "from \"d.csv\""; $"~ Discrete([1, {cell}])" ] do
+                        solveBeside
+                            [ "d.csv", $"d\n1\n{cell}\n" ]
+                            []
+                            $"random d integer in [0, 9] {law}  report r = E(d)"
+                        |> said
+                        |> fun text -> Expect.stringContains text why law
+                solve "random d in [0, 9] ~ Discrete([1, infinity])  report r = E(d)"
+                |> said
+                |> fun text -> Expect.stringContains text "`d` is infinite" "beyond a bound too"
+            }
             test "observations that do not match are an error" {
                 observed [ "scenario,a,b\nx,0,1\nz,0,2\n"; weighted ] |> isRefused "E410" "only one has"
                 observed [ "a,b\n0,1\n"; weighted ] |> isRefused "E410" "observations"

@@ -110,3 +110,12 @@ type internal Attributes(domain: Domain) =
         elif x > upper then said ("above its bound " + showNumber upper)
         elif isInteger && floor x <> x then said "which is not a whole number"
         else None
+
+    /// Whether a random may take a value, given its entry's interval.
+    member _.Supports(lower: float, upper: float, x: float) : bool =
+        x >= lower && x <= upper && System.Double.IsFinite x && not (isInteger && floor x <> x)
+
+    /// Why it may not.
+    member this.Exclusion(position: int, x: float) : string =
+        let why = if System.Double.IsFinite x then this.Objection(position, x) else None
+        "is outside the support: " + defaultArg why (domain.Shown position + " is infinite")

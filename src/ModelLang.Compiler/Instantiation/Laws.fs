@@ -132,13 +132,12 @@ let private listed (target: Target) (span: Span) (sumsToOne: bool) (isPosition: 
     if not isPosition then
         let attributes, positions = target.Attributes, target.Positions
         let lower, upper = lock attributes (fun () -> Array.map attributes.Interval positions) |> Array.unzip
-        let isInteger = attributes.IsInteger
         for row in 0 .. p.Length - 1 do
             for entry in 0 .. positions.Length - 1 do
                 let x = cells[row * positions.Length + entry]
-                if not (x >= lower[entry] && x <= upper[entry] && Double.IsFinite x) || (isInteger && floor x <> x) then
-                    let why = lock attributes (fun () -> attributes.Objection(positions[entry], x))
-                    invalid target span ("an outcome is outside the support: " + defaultArg why "it is infinite")
+                if not (attributes.Supports(lower[entry], upper[entry], x)) then
+                    let why = lock attributes (fun () -> attributes.Exclusion(positions[entry], x))
+                    invalid target span ("an outcome " + why)
     Law.Finite(cells, target.Positions.Length, p)
 
 /// `outcomes` holds a number for each weight and entry.

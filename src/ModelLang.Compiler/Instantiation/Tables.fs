@@ -261,10 +261,15 @@ let readOutcomes
         let labels = SetBuilder 1
         let present (column: int) = if column < 0 then [||] else [| column |]
         table.ReadAhead(present label, present weight)
-        let observationOf = Array.init table.RowCount id
-        for row in 0 .. (if label < 0 then -1 else table.RowCount - 1) do
-            let alike = table.Alike(row, label)
-            observationOf[row] <- if alike < row then observationOf[alike] else labels.Add [| keyAt table row label |]
+        let observationOf =
+            if label < 0 then
+                Array.init table.RowCount id
+            else
+                let key = [| 0L |]
+                keysOf table label
+                |> Array.map (fun item ->
+                    key[0] <- item
+                    labels.Add key)
         let count = if label < 0 then table.RowCount else labels.Count
         if count = 0 then
             fail Codes.DataFile source.Span (table.Path + " holds no observations")
@@ -318,9 +323,8 @@ let readOutcomes
             elif not (table.IsMissing(row, column) && (attributes.Default position).IsSome) then
                 let x = table.Number(row, column)
                 let lower, upper = intervals[position].Value
-                if Double.IsInfinity x || x < lower || x > upper || (attributes.IsInteger && floor x <> x) then
-                    let why = defaultArg (attributes.Objection(position, x)) (domain.Shown position + " is infinite")
-                    raise (table.Error(row, column, "an observation is outside the support: " + why))
+                if not (attributes.Supports(lower, upper, x)) then
+                    raise (table.Error(row, column, "an observation " + attributes.Exclusion(position, x)))
                 values[observation][position] <- x)
         for observation in 0 .. count - 1 do
             for position in 0 .. domain.Count - 1 do
