@@ -148,6 +148,19 @@ public static class DenseAlgebra
         ];
     }
 
+    /// <summary>Of the symmetric matrix whose lower triangle this is, row by row.</summary>
+    public static double LeastEigenvalueOfTriangle(double[] triangle)
+    {
+        int order = (int)Math.Sqrt(2.0 * triangle.Length);
+        double[,] matrix = new double[order, order];
+        for (int i = 0, k = 0; i < order; i++)
+        {
+            for (int j = 0; j <= i; j++)
+                matrix[i, j] = matrix[j, i] = triangle[k++];
+        }
+        return LeastEigenvalue(matrix);
+    }
+
     /// <summary>Of the symmetric part, by bisection on its tridiagonal form; 0 for an empty matrix.</summary>
     public static double LeastEigenvalue(double[,] m)
     {

@@ -72,4 +72,13 @@ public sealed record ConicProgram
 
     public int ColumnCount => Cost.Length;
     public int RowCount => RowLower.Length;
+
+    /// <summary>The values of a cone's rows at a point.</summary>
+    public double[] ValuesAt(Cone cone, double[] point)
+    {
+        double[] values = new double[cone.Size];
+        for (int k = 0; k < values.Length; k++)
+            values[k] = ConeOffsets[cone.FirstRow + k] + ConeRows.Dot(cone.FirstRow + k, point);
+        return values;
+    }
 }

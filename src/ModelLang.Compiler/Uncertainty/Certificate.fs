@@ -36,16 +36,12 @@ let private holdsRows (program: ConicProgram) (point: float[]) : bool =
     holds
 
 let private holdsCone (program: ConicProgram) (point: float[]) (cone: Cone) : bool =
-    let entry (k: int) = program.ConeOffsets[cone.FirstRow + k] + program.ConeRows.Dot(cone.FirstRow + k, point)
-    let entries = Array.init cone.Size entry
+    let entries = program.ValuesAt(cone, point)
     let depth =
         if cone.Kind = ConeKind.SecondOrder then
             entries[0] - sqrt (entries[1..] |> Array.sumBy (fun x -> x * x))
         else
-            let order = (int (sqrt (8.0 * float cone.Size + 1.0)) - 1) / 2
-            DenseAlgebra.LeastEigenvalue(
-                Array2D.init order order (fun i j -> entries[max i j * (max i j + 1) / 2 + min i j])
-            )
+            DenseAlgebra.LeastEigenvalueOfTriangle entries
     depth >= -Tolerance * (entries |> Array.fold (fun most x -> max most (abs x)) 1.0)
 
 /// For a row, the answer with its multipliers in the units of that row's, if they are known. None if the answer

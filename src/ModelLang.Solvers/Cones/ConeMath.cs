@@ -6,15 +6,6 @@ namespace ModelLang.Solvers.Cones;
 /// <summary>How far points lie outside cones.</summary>
 public static class ConeMath
 {
-    /// <summary>The values of a cone's rows at a point of the program.</summary>
-    public static double[] ValuesAt(this ConicProgram program, Cone cone, double[] point)
-    {
-        double[] values = new double[cone.Size];
-        for (int k = 0; k < values.Length; k++)
-            values[k] = program.ConeOffsets[cone.FirstRow + k] + program.ConeRows.Dot(cone.FirstRow + k, point);
-        return values;
-    }
-
     /// <summary>
     /// The least eigenvalue, which for a second-order cone is t - |v|. It is negative outside the cone.
     /// </summary>

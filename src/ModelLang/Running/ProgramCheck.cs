@@ -214,23 +214,13 @@ internal sealed class ProgramCheck
 
     private static double ConeViolation(ConicProgram copy, Cone cone, double[] point)
     {
-        double[] values = new double[cone.Size];
+        double[] values = copy.ValuesAt(cone, point);
         double scale = 1;
-        for (int k = 0, row = cone.FirstRow; k < cone.Size; k++, row++)
-        {
-            values[k] = copy.ConeRows.Dot(row, point) + copy.ConeOffsets[row];
+        for (int row = cone.FirstRow; row < cone.FirstRow + cone.Size; row++)
             scale = Math.Max(scale, Math.Max(Scale(copy.ConeRows, row, point), Math.Abs(copy.ConeOffsets[row])));
-        }
-        if (cone.Kind == ConeKind.SecondOrder)
-            return (Math.Sqrt(values.Skip(1).Sum(x => x * x)) - values[0]) / scale;
-        int order = (int)Math.Sqrt(2.0 * cone.Size);
-        double[,] matrix = new double[order, order];
-        for (int i = 0, k = 0; i < order; i++)
-        {
-            for (int j = 0; j <= i; j++)
-                matrix[i, j] = matrix[j, i] = values[k++];
-        }
-        return -DenseAlgebra.LeastEigenvalue(matrix) / scale;
+        return cone.Kind == ConeKind.SecondOrder
+            ? (Math.Sqrt(values.Skip(1).Sum(x => x * x)) - values[0]) / scale
+            : -DenseAlgebra.LeastEigenvalueOfTriangle(values) / scale;
     }
 
     private sealed class Tally
