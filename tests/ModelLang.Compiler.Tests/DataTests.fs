@@ -83,6 +83,11 @@ let tests =
                 |> said
                 |> fun text -> Expect.stringContains text "`d` is infinite" "beyond a bound too"
             }
+            test "a misspelt scenario is named, and not only the probabilities' sum" {
+                let rows label p = $"scenario,i,d,probability\nx,a,0,{p}\n{label},b,1,{p}\ny,a,0,0.75\ny,b,2,0.75\n"
+                observed [ rows "X" "0.25"; weighted ] |> isRefused "E404" "in scenario \"x\""
+                observed [ rows "x" "0.5"; weighted ] |> isRefused "E410" "add up to 1.25"
+            }
             test "observations that do not match are an error" {
                 observed [ "scenario,a,b\nx,0,1\nz,0,2\n"; weighted ] |> isRefused "E410" "only one has"
                 observed [ "a,b\n0,1\n"; weighted ] |> isRefused "E410" "observations"

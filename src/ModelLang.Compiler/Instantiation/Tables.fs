@@ -294,18 +294,6 @@ let readOutcomes
                     )
                 )
             weights[observationOf[row]] <- p
-        if weight >= 0 && abs (Array.sum weights - 1.0) > 1e-6 then
-            raise (
-                table.Error(
-                    -1,
-                    weight,
-                    "the probabilities of `"
-                    + domain.Symbol.Name
-                    + "` add up to "
-                    + showNumber (Array.sum weights)
-                    + ", not 1"
-                )
-            )
         let values = Array.init count (fun _ -> Array.create domain.Count nan)
         let isUsed = Array.create table.Headers.Count false
         let members = Array.init domain.Count membersAt
@@ -336,6 +324,19 @@ let readOutcomes
                             Codes.Missing
                             source.Span
                             (table.Path + " has no value for " + domain.Shown position + shown observation)
+        // A misspelt label spoils the sum too, and the gap that it leaves above names it.
+        if weight >= 0 && abs (Array.sum weights - 1.0) > 1e-6 then
+            raise (
+                table.Error(
+                    -1,
+                    weight,
+                    "the probabilities of `"
+                    + domain.Symbol.Name
+                    + "` add up to "
+                    + showNumber (Array.sum weights)
+                    + ", not 1"
+                )
+            )
         if table.EndsInTotal && endsInSums values then
             raise (table.Error(table.RowCount - 1, 0, "this row sums the observations above it", "remove it"))
         {
