@@ -32,6 +32,11 @@ module internal Member =
     let text (item: int64) : string = lock texts (fun () -> texts[int (item - TextBase)])
     let inline isWhole (x: float) : bool = Math.Floor x = x && abs x <= Largest
 
+    /// None unless it is whole. What the conversion gives out of range does not matter, and guarding it is slow.
+    let inline ofNumber (x: float) : int64 =
+        let whole = Double.ConvertToIntegerNative<int64> x
+        if float whole = x && abs x <= Largest then whole else None
+
     /// A key or header from a file: an integer if it looks like one, even as a spreadsheet writes it (`3.0`).
     let parse (cell: string) : int64 =
         let digits = if cell.EndsWith(".0", StringComparison.Ordinal) then cell.Substring(0, cell.Length - 2) else cell

@@ -110,17 +110,11 @@ let name (declared: Declared) : Code =
     else
         declared
 
-/// What the conversion gives out of range does not matter, and checking for that doubles its cost.
-let inline private memberAt (index: Numeric) (frame: Value[]) : int64 =
-    let x = read index frame
-    let whole = Double.ConvertToIntegerNative<int64> x
-    if float whole = x && abs x <= Member.Largest then whole else Member.None
-
 /// Writes the indices to the key, as long as they are whole numbers.
 let inline private tryKey (indices: Numeric[]) (frame: Value[]) (key: int64[]) : bool =
     let mutable k = 0
     while k < key.Length do
-        let item = memberAt indices[k] frame
+        let item = Member.ofNumber (read indices[k] frame)
         key[k] <- item
         k <- if item = Member.None then Int32.MaxValue else k + 1
     k = key.Length
@@ -156,7 +150,7 @@ type private Locator(declared: Declared, indices: Numeric[]) =
             let mutable position = 0
             let mutable k = 0
             while position >= 0 && k < ranges.Length do
-                let item = memberAt indices[k] frame
+                let item = Member.ofNumber (read indices[k] frame)
                 let place = if item = Member.None then -1 else ranges[k].Place item
                 position <- if place < 0 then -1 else position * ranges[k].Count + place
                 k <- k + 1

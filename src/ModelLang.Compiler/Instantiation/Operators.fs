@@ -163,9 +163,7 @@ let conditional (context: Context) (span: Span) (test: Code) (whenTrue: Code) (w
 
 let inline private memberOf (value: Value) : int64 =
     match value.Form with
-    | Form.Number ->
-        let whole = int64 value.Number
-        if float whole = value.Number && abs value.Number <= Member.Largest then whole else Member.None
+    | Form.Number -> Member.ofNumber value.Number
     | Form.Text item -> item
     | _ -> Member.None
 
