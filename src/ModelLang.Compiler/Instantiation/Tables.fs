@@ -261,15 +261,10 @@ let readOutcomes
         let labels = SetBuilder 1
         let present (column: int) = if column < 0 then [||] else [| column |]
         table.ReadAhead(present label, present weight)
-        let observationOf =
-            if label < 0 then
-                Array.init table.RowCount id
-            else
-                let key = [| 0L |]
-                keysOf table label
-                |> Array.map (fun item ->
-                    key[0] <- item
-                    labels.Add key)
+        let observationOf = Array.init table.RowCount id
+        for row in 0 .. (if label < 0 then -1 else table.RowCount - 1) do
+            let alike = table.Alike(row, label)
+            observationOf[row] <- if alike < row then observationOf[alike] else labels.Add [| keyAt table row label |]
         let count = if label < 0 then table.RowCount else labels.Count
         if count = 0 then
             fail Codes.DataFile source.Span (table.Path + " holds no observations")

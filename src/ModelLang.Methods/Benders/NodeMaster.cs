@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using ModelLang.Ir;
 using ModelLang.Methods.Stages;
 using ModelLang.Solvers;
@@ -46,7 +47,7 @@ internal sealed class NodeMaster : IDisposable
     public void Add(List<Cut> rows)
     {
         cuts.AddRange(rows);
-        lp.AddCuts([.. rows]);
+        lp.AddCuts(CollectionsMarshal.AsSpan(rows));
     }
 
     public void Pool(Cut cut)
